@@ -1,0 +1,36 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+BIN := .venv/bin
+COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+
+.PHONY: demo test lint lock clean
+
+demo: .venv/.demo
+	$(BIN)/rigfuse demo $(ARGS)
+
+# The tests mostly wait on sockets and timers, so more workers than cores pays.
+test: .venv/.dev
+	@bash tests/get-servers.sh
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/basedpyright
+
+lock: .venv/.dev
+	$(COMPILE) --extra demo --extra dev -o requirements-dev.txt
+	$(COMPILE) --extra demo -c requirements-dev.txt -o requirements.txt
+
+clean:
+	rm -rf .venv .servers build dist *.egg-info
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.demo: requirements.txt pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet -r requirements.txt -e .
+	@touch $@
+
+.venv/.dev: requirements-dev.txt pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet -r requirements-dev.txt -e .
+	@touch $@ .venv/.demo

@@ -1,0 +1,47 @@
+#!/usr/bin/env bash
+# Fetches the real servers and clients that the tests run against, as PROGRAM:PACKAGE.
+# Debian's packages are unpacked under .servers/, not installed: that needs no root and starts no service.
+# It never fails: a test whose program is missing skips, or fails under CI=true.
+set -u
+wanted=(mosquitto:mosquitto influxd:influxdb victoria-metrics:victoria-metrics mbpoll:mbpoll "$@")
+
+home="$(cd "$(dirname "$0")/.." && pwd)/.servers"
+root="$home/root"
+PATH="$home/bin:$PATH:/usr/sbin"
+
+missing=()
+for pair in "${wanted[@]}"; do
+    command -v "${pair%%:*}" >/dev/null || missing+=("$pair")
+done
+[ ${#missing[@]} -eq 0 ] && exit 0
+packages=("${missing[@]##*:}")
+
+give_up() {
+    echo "Could not fetch ${packages[*]}: $1. The tests that need them will be skipped." >&2
+    echo "To enable them: sudo apt-get install ${packages[*]}" >&2
+    exit 0
+}
+
+command -v apt-get >/dev/null || give_up "this system has no apt-get"
+echo "Unpacking ${packages[*]} under .servers/"
+mkdir -p "$home"/{bin,root,lists/partial,cache/archives/partial}
+apt=(apt-get -qq -o "Dir::State::lists=$home/lists" -o "Dir::Cache=$home/cache"
+    -o Debug::NoLocking=1 -o "APT::Sandbox::User=$(id -un)" -o Acquire::Retries=2)
+"${apt[@]}" update 2>"$home/apt.log" || give_up "apt-get update failed (see .servers/apt.log)"
+
+for pair in "${missing[@]}"; do
+    program="${pair%%:*}"
+    "${apt[@]}" install -y --download-only --no-install-recommends "${pair##*:}" >>"$home/apt.log" 2>&1
+    for deb in "$home"/cache/archives/*.deb; do
+        [ -e "$deb" ] && dpkg-deb -x "$deb" "$root" && rm "$deb"
+    done
+    found=$(find "$root/usr/lib/$program" "$root"/{usr/,}{s,}bin -maxdepth 1 -type f -name "$program" 2>/dev/null | head -n 1)
+    if [ -z "$found" ]; then
+        echo "Could not fetch $program (see .servers/apt.log). To enable its tests: sudo apt-get install ${pair##*:}" >&2
+        continue
+    fi
+    libraries=$(find "$root" -name 'lib*.so*' -printf '%h\n' | sort -u | paste -sd:)
+    printf '#!/bin/sh\nLD_LIBRARY_PATH="%s" exec "%s" "$@"\n' "$libraries" "$found" >"$home/bin/$program"
+    chmod +x "$home/bin/$program"
+done
+exit 0
