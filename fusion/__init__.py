@@ -1,0 +1,32 @@
+"""Uncertain quantities, curves, the merge and the pipeline: pure numpy, with no I/O and no clock."""
+
+from .channels import Channel, Component
+from .context import Context
+from .curves import Curve, Polynomial
+from .merging import Merged, merge
+from .pipeline import Pipeline, Plan, Results, Step
+from .quantity import Quantity
+from .readings import Fault, Readings
+from .sources import Source, coverage_factor
+from .units import Dimension, Unit
+
+__all__ = [
+    "Channel",
+    "Component",
+    "Context",
+    "Curve",
+    "Dimension",
+    "Fault",
+    "Merged",
+    "Pipeline",
+    "Plan",
+    "Polynomial",
+    "Quantity",
+    "Readings",
+    "Results",
+    "Source",
+    "Step",
+    "Unit",
+    "coverage_factor",
+    "merge",
+]

@@ -1,0 +1,177 @@
+"""From raw readings to calibrated values, for all of a rig's channels at once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, Mask
+from .curves import Curve, Polynomial, horner, outside
+from .quantity import Quantity
+from .readings import Fault, Readings
+from .sources import Source, basis_of, welch_satterthwaite
+from .units import Unit
+
+
+@dataclass(frozen=True)
+class Component:
+    """One source's standard uncertainty on an indication x, in x's unit: the sum of the terms below."""
+
+    source: Source
+    fixed: float = 0.0
+    relative: float = 0.0  # times x
+    reported_by: str = ""  # the channel that carries it
+    reported_factor: float = 1.0  # from that channel's unit to x's
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    unit: Unit  # of the published value
+    indication_unit: Unit  # after scale and offset; differs from `unit` only through a curve
+    scale: float = 1.0
+    offset: float = 0.0
+    range: tuple[float, float] = (-math.inf, math.inf)
+    invalid: tuple[float, ...] = ()
+    components: tuple[Component, ...] = ()
+    curve: Curve | None = None
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """A block's channels, in their own units, indexed by channel and scan. Bad values are NaN."""
+
+    indication: Array
+    spread: Array  # by component, channel and scan: each one's standard uncertainty on the indication
+    value: Array
+    parts: Array  # likewise, on the value; the curve's errors follow the components
+    u: Array
+    dof: Array | None  # None when all are infinite
+    flags: dict[int, dict[str, Mask]]
+
+
+class ChannelBank:
+    """The channels' settings as padded arrays. Curves that are not polynomials are left to the caller."""
+
+    def __init__(self, channels: Sequence[Channel]) -> None:
+        self.channels = channels
+        self.row = {channel.name: i for i, channel in enumerate(channels)}
+        self._scale = _column(c.scale for c in channels)
+        self._offset = _column(c.offset for c in channels)
+        self._low, self._high = (_column(c.range[end] for c in channels) for end in (0, 1))
+        self._invalid = _padded([_codes(c.invalid) for c in channels], math.nan)
+        self._fixed = _padded([[p.fixed for p in c.components] for c in channels])
+        self._relative = _padded([[p.relative for p in c.components] for c in channels])
+        self._poisson = _padded(
+            [[c.scale * (p.source.distribution == "poisson") for p in c.components] for c in channels]
+        )
+        self._counts = self._poisson.any(axis=0)
+        self._reported = [
+            (slot, i, self.row[p.reported_by], p.reported_factor)
+            for i, c in enumerate(channels)
+            for slot, p in enumerate(c.components)
+            if p.reported_by
+        ]
+
+        curves = [c.curve if isinstance(c.curve, Polynomial) else _IDENTITY for c in channels]
+        self._span = [_column(curve.span[end] for curve in curves) for end in (0, 1)]
+        terms = max((len(curve.coefficients) for curve in curves), default=1)
+        errors = max((len(curve.errors) for curve in curves), default=0)
+        self._polynomials = np.zeros((1 + errors, len(channels), terms))
+        for i, curve in enumerate(curves):
+            rows = np.vstack([curve.coefficients, curve.errors])
+            self._polynomials[: len(rows), i, : rows.shape[1]] = rows
+
+        component_dofs = _padded([[p.source.dof for p in c.components] for c in channels], math.inf)
+        dofs = np.concatenate([component_dofs, _column(curve.dof for curve in curves)[None]])
+        self._dofs = dofs if np.isfinite(dofs).any() else None
+        own = [tuple(p.source for p in c.components) for c in channels]
+        self._indication_bases = [basis_of(sources) for sources in own]
+        self._bases = [basis_of(sources + curve.sources) for sources, curve in zip(own, curves, strict=True)]
+        slots = len(self._fixed)
+        self._slots = [
+            np.r_[: len(sources), slots : slots + len(curve.sources)].astype(int)
+            for sources, curve in zip(own, curves, strict=True)
+        ]
+
+    def calibrate(self, readings: Readings) -> Calibrated:
+        raw, flags = readings.raw, {}
+        x = raw * self._scale + self._offset
+        faulty = readings.faults != 0
+        invalid = ~np.isfinite(x) | (raw == self._invalid).any(axis=0) | (self._counts & (raw < 0))
+        bad = faulty | invalid | outside(x, self._low, self._high)
+        if bad.any():
+            for code in np.unique(readings.faults[faulty]):
+                _raise(flags, Fault(code).flag, readings.faults == code)
+            _raise(flags, "invalid", invalid & ~faulty)
+            _raise(flags, "out_of_range", bad & ~invalid & ~faulty)
+            x[bad] = np.nan
+
+        spread = self._fixed + self._relative * x
+        if self._counts.any():
+            # Zero counts do not mean zero uncertainty.
+            spread += self._poisson * np.sqrt(np.maximum(raw, 1.0))
+        for slot, row, reporter, factor in self._reported:
+            spread[slot, row] = x[reporter] * factor
+            unknown = ~(x[reporter] > 0) & ~np.isnan(x[row])
+            if unknown.any():
+                x[row, unknown] = np.nan
+                flags.setdefault(row, {})["no_uncertainty"] = unknown
+
+        values, slopes = horner(self._polynomials, x)
+        value, parts = values[0], np.concatenate([spread * slopes[0], values[1:]])
+        squares = parts * parts
+        variance = np.add.reduce(squares)
+        _raise(flags, "extrapolated", outside(x, *self._span))
+        overflow = ~np.isfinite(value + variance) & ~np.isnan(x)
+        if overflow.any():
+            value[overflow] = np.nan
+            _raise(flags, "undefined", overflow)
+
+        dof = None
+        if self._dofs is not None:
+            shares = np.concatenate([squares[: len(spread)], squares[len(spread) :].sum(axis=0)[None]])
+            dof = welch_satterthwaite(variance, shares, self._dofs)
+        return Calibrated(x, spread, value, parts, np.sqrt(variance), dof, flags)
+
+    def indication(self, block: Calibrated, row: int) -> Quantity:
+        """One channel before its curve."""
+        basis = self._indication_bases[row]
+        parts = block.spread[: len(basis.sources), row]
+        return Quantity(block.indication[row], basis, parts, block.flags.get(row, {}))
+
+    def quantity(self, block: Calibrated, row: int) -> Quantity:
+        """One channel after its polynomial, if it has one."""
+        parts = block.parts[self._slots[row], row]
+        return Quantity(block.value[row], self._bases[row], parts, block.flags.get(row, {}))
+
+
+_IDENTITY = Polynomial("identity", [0.0, 1.0])
+
+
+def _codes(invalid: tuple[float, ...]) -> list[float]:
+    """A code such as 999.9 arrives from a 32-bit register as the nearest float32."""
+    with np.errstate(over="ignore"):
+        return [*invalid, *(float(np.float32(code)) for code in invalid if code % 1 or abs(code) > 2.0**64)]
+
+
+def _column(values: Iterable[float]) -> Array:
+    return np.array(list(values), float)[:, None]
+
+
+def _padded(rows: list[list[float]], fill: float = 0.0) -> Array:
+    """Lists of unequal length, one a channel, as an array by position, channel and (one) scan."""
+    padded = np.full((max(map(len, rows), default=0), len(rows), 1), fill)
+    for i, row in enumerate(rows):
+        padded[: len(row), i, 0] = row
+    return padded
+
+
+def _raise(flags: dict[int, dict[str, Mask]], word: str, where: Mask) -> None:
+    if where.any():
+        for row in np.flatnonzero(where.any(axis=1)).tolist():
+            raised = flags.setdefault(row, {})
+            raised[word] = raised[word] | where[row] if word in raised else where[row]

@@ -1,0 +1,71 @@
+"""Calibration curves: from an instrument's indication to the value it stands for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array, Mask
+from .quantity import Quantity
+from .sources import Source, basis_of, square_root
+
+if TYPE_CHECKING:
+    from .context import Context
+
+
+class Curve(Protocol):
+    def apply(self, indication: Quantity, context: Context) -> Quantity:
+        """The corrected value, in the channel's published unit, from the indication in its own unit."""
+        ...
+
+
+class Polynomial:
+    """A curve in ascending powers. The errors of its coefficients are systematic sources called `name`."""
+
+    def __init__(
+        self,
+        name: str,
+        coefficients: Sequence[float] | Array,
+        covariance: ArrayLike | None = None,
+        dof: float = math.inf,
+        span: tuple[float, float] = (-math.inf, math.inf),
+    ) -> None:
+        self.coefficients = np.array(coefficients, float)
+        self.span = span
+        self.dof = dof
+        size = len(self.coefficients)
+        if size == 0 or not np.isfinite(self.coefficients).all():
+            raise ValueError("a curve needs finite coefficients")
+        # Each row of `errors` is the polynomial by which one independent error of the fit moves the curve.
+        self.errors = np.zeros((0, size))
+        if covariance is not None:
+            matrix = np.array(covariance, object)
+            if matrix.shape != (size, size):
+                raise ValueError(f"{size} coefficients need a covariance of {size} rows of {size}")
+            self.errors = square_root(matrix.astype(float)).T
+        self.sources = tuple(Source(f"{name}[{i}]", dof=dof, ensemble=name) for i in range(len(self.errors)))
+
+    def apply(self, indication: Quantity, context: Context) -> Quantity:
+        x = indication.value
+        value, slope = horner(self.coefficients, x)
+        error = Quantity(np.zeros(len(x)), basis_of(self.sources), horner(self.errors, x)[0])
+        corrected = indication.chain(value, slope) + context.realise(error)
+        return corrected.flagged("extrapolated", outside(x, *self.span))
+
+
+def horner(coefficients: Array, x: Array) -> tuple[Array, Array]:
+    """Values and slopes of the polynomials along the last axis of `coefficients`, with scans as a new one."""
+    value = coefficients[..., -1:] + 0 * x
+    slope = np.zeros_like(value)
+    for power in range(coefficients.shape[-1] - 2, -1, -1):
+        slope = slope * x + value
+        value = value * x + coefficients[..., power : power + 1]
+    return value, slope
+
+
+def outside(x: Array, low: Array | float, high: Array | float) -> Mask:
+    return (x < low) | (x > high)

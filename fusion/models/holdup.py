@@ -1,0 +1,75 @@
+"""Holdup of a column of water, oil and air, from its level, hydrostatic heads and optical interface."""
+
+import numpy as np
+
+from ..context import Context
+from ..quantity import Quantity
+from ..units import DENSITY, LENGTH, NONE, PRESSURE, STANDARD_GRAVITY, Unit
+from .base import Input, Keys, Model
+from .holdup_panel import Column, Fluids, panel_methods
+
+_FRACTIONS = ("void_fraction", "liquid_holdup", "water_holdup", "oil_holdup")
+_PANEL = [
+    f"{method}.{phase}_holdup" for method in ("classic", "optical", "mixed") for phase in ("water", "oil")
+]
+
+
+def water_height_from_head(head: Quantity, liquid_height: Quantity, fluids: Fluids) -> Quantity:
+    """Hydrostatic balance of water under oil, against an air-filled reference leg."""
+    return (head * fluids.water - (fluids.oil - fluids.air) * liquid_height) / (fluids.water - fluids.oil)
+
+
+def headline(name: str, column: Column, context: Context) -> dict[str, Quantity]:
+    heights = {n: water_height_from_head(p, column.liquid, column.fluids) for n, p in column.heads.items()}
+    water_height = context.merge(f"{name}.water_height", heights | column.optical)
+    liquid, water = column.liquid / column.taps, water_height / column.taps
+    return {
+        "water_height": water_height,
+        "void_fraction": 1 - liquid,
+        "liquid_holdup": liquid,
+        "water_holdup": water,
+        "oil_holdup": liquid - water,
+    }
+
+
+class Holdup(Model):
+    def __init__(self, name: str, keys: Keys) -> None:
+        super().__init__(name, keys)
+        self.liquid = keys.input("liquid_height", LENGTH)
+        self.optical = keys.optional_input("water_height", LENGTH)
+        self.heads = keys.inputs("heads", LENGTH, PRESSURE)
+        self.taps = keys.input("tap_distance", LENGTH)
+        self.densities = [keys.input(f"{fluid}_density", DENSITY) for fluid in ("water", "oil", "air")]
+        if self.optical in self.heads:
+            raise keys.error("water_height", "is also one of the heads")
+        height, fraction = Unit.si(LENGTH), Unit.si(NONE)
+        self.outputs = {
+            "water_height": height,
+            **dict.fromkeys(_FRACTIONS, fraction),
+            "classic.water_height": height,
+            **dict.fromkeys(_PANEL, fraction),
+        }
+
+    def column(self, context: Context) -> Column:
+        water, oil, air = (context[density.name] for density in self.densities)
+        # The balance takes the oil to float. Swapped densities would give plausible, wrong heights.
+        oil = oil.spoiled("out_of_range", np.greater_equal(oil.value, water.value))
+
+        def as_height(head: Input) -> Quantity:
+            reading = context[head.name]
+            return reading if head.unit.dimension == LENGTH else reading / (water * STANDARD_GRAVITY)
+
+        return Column(
+            liquid=context[self.liquid.name],
+            optical={self.optical.name: context[self.optical.name]} if self.optical else {},
+            heads={head.name: as_height(head) for head in self.heads},
+            taps=context[self.taps.name],
+            fluids=Fluids(water, oil, air),
+        )
+
+    def evaluate(self, context: Context) -> dict[str, Quantity]:
+        column = self.column(context)
+        return headline(self.name, column, context) | panel_methods(self.name, column, context)
+
+
+MODEL = Holdup

@@ -1,0 +1,184 @@
+"""The one path from raw readings to published values, for live scans and recordings alike."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .channels import Channel, ChannelBank
+from .context import Context
+from .curves import Curve, Polynomial
+from .flags import BAD, UNCERTAIN, Flags, casts_doubt
+from .models import Model
+from .quantity import Quantity
+from .readings import Readings
+from .sources import coverage_factor
+from .units import Unit
+
+
+@dataclass(frozen=True)
+class Step:
+    """A model in its place in a rig."""
+
+    model: Model
+    inputs: tuple[str, ...]
+    outputs: Mapping[str, tuple[str, Unit]]  # the model's own name for each → published name and unit
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything that decides a rig's numbers. Each step comes after those whose outputs it uses."""
+
+    channels: tuple[Channel, ...]
+    constants: Mapping[str, Quantity]  # in SI
+    steps: tuple[Step, ...]
+    coverage: float = 0.9545
+
+    @property
+    def units(self) -> dict[str, Unit]:
+        """Every published name, in order, with its unit."""
+        outputs = dict(output for step in self.steps for output in step.outputs.values())
+        return {channel.name: channel.unit for channel in self.channels} | outputs
+
+
+@dataclass(frozen=True)
+class Results:
+    """A block's published values, in their published units, indexed by name and scan. Bad is NaN."""
+
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    numbers: Array  # value, u, expanded and age, stacked
+    quality: Array  # uint8 GOOD, UNCERTAIN or BAD
+    flags: Mapping[int, Flags]  # by row, for the rows that have any
+    context: Context
+
+    @property
+    def value(self) -> Array:
+        return self.numbers[0]
+
+    @property
+    def u(self) -> Array:
+        return self.numbers[1]
+
+    @property
+    def expanded(self) -> Array:
+        return self.numbers[2]
+
+    @property
+    def age(self) -> Array:
+        return self.numbers[3]
+
+    def flags_at(self, scan: int) -> dict[int, list[str]]:
+        """The words raised on one scan, by row."""
+        raised = {row: sorted(w for w, at in flags.items() if at[scan]) for row, flags in self.flags.items()}
+        return {row: words for row, words in raised.items() if words}
+
+
+class Pipeline:
+    """Evaluates a plan on successive blocks. It owns the memory of models that have one."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.steps = copy.deepcopy(plan.steps)
+        units = plan.units
+        self.names = tuple(units)
+        self.units = tuple(unit.text for unit in units.values())
+        self.row = {name: i for i, name in enumerate(self.names)}
+        self._k = float(coverage_factor(np.inf, plan.coverage))
+        self.use_curves({})
+
+        used = {name for step in plan.steps for name in step.inputs}
+        self._used = [i for i, channel in enumerate(plan.channels) if channel.name in used]
+        behind = {channel.name: {i} for i, channel in enumerate(plan.channels)}
+        self._channels_behind: list[Array] = []
+        for step in plan.steps:
+            rows = set().union(*(behind.get(name, ()) for name in step.inputs))
+            behind |= {name: rows for name, _ in step.outputs.values()}
+            self._channels_behind.append(np.array(sorted(rows), int))
+
+    def use_curves(self, curves: Mapping[str, Curve]) -> None:
+        """From the next block on, apply these curves, by channel, in place of the plan's."""
+        channels = [replace(c, curve=curves[c.name]) if c.name in curves else c for c in self.plan.channels]
+        self.bank = ChannelBank(channels)
+        self._other_curves = {
+            i: c.curve for i, c in enumerate(channels) if c.curve and not isinstance(c.curve, Polynomial)
+        }
+
+    def memory(self) -> dict[str, Any]:
+        """What the models must remember across a restart, as plain JSON data by model name."""
+        saved = {step.model.name: step.model.save() for step in self.steps}
+        return {name: state for name, state in saved.items() if state is not None}
+
+    def restore(self, memory: Mapping[str, Any]) -> None:
+        for step in self.steps:
+            if step.model.name in memory:
+                step.model.restore(memory[step.model.name])
+
+    def evaluate(self, readings: Readings) -> Results:
+        numbers = np.empty((4, len(self.names), len(readings)))
+        context = Context(readings, self.bank.row)
+        # Arithmetic on a bad reading is routine here; `checked` turns its outcome into a quality.
+        with np.errstate(all="ignore"):
+            flags = self._calibrate(context, numbers)
+            for step, channels in zip(self.steps, self._channels_behind, strict=True):
+                age = np.fmax.reduce(numbers[3, channels], initial=0.0)
+                for output, quantity in step.model.evaluate(context).items():
+                    name, unit = step.outputs[output]
+                    context.quantities[name] = quantity = quantity.checked()
+                    self._record(numbers, flags, self.row[name], quantity, unit)
+                    numbers[3, self.row[name]] = age
+
+        quality = np.zeros(numbers.shape[1:], np.uint8)
+        for row, raised in flags.items():
+            for word, scans in raised.items():
+                if casts_doubt(word):
+                    quality[row, scans] = UNCERTAIN
+        bad = ~np.isfinite(numbers[0] + numbers[2])
+        if bad.any():
+            quality[bad] = BAD
+            numbers[:, bad] = np.nan
+        return Results(self.names, self.units, numbers, quality, flags, context)
+
+    def _calibrate(self, context: Context, numbers: Array) -> dict[int, Flags]:
+        """Fill in the channels' rows, and give the context what the models need."""
+        bank = self.bank
+        block = bank.calibrate(context.readings)
+        flags: dict[int, Flags] = dict(block.flags)
+        own = numbers[:, : len(bank.channels)]
+        own[0], own[1] = block.value, block.u
+        own[2] = block.u * (self._k if block.dof is None else coverage_factor(block.dof, self.plan.coverage))
+
+        corrected: dict[int, Quantity] = {}
+        for row, curve in self._other_curves.items():
+            corrected[row] = curve.apply(bank.indication(block, row), context).checked()
+            self._record(numbers, flags, row, corrected[row], None)
+        own[3] = np.where(np.isnan(own[0]), np.nan, context.readings.age)
+
+        context.quantities.update(self.plan.constants)
+        for row in self._used:
+            channel = bank.channels[row]
+            quantity = corrected[row] if row in corrected else bank.quantity(block, row)
+            context.quantities[channel.name] = quantity.chain(
+                channel.unit.to_si(quantity.value), channel.unit.factor
+            )
+        return flags
+
+    def _record(
+        self, numbers: Array, flags: dict[int, Flags], row: int, quantity: Quantity, unit: Unit | None
+    ) -> None:
+        """Write a quantity into its row, converted from SI to `unit` if one is given."""
+        value, u = quantity.value, quantity.u
+        if unit and (unit.factor != 1 or unit.offset):
+            value, u = unit.from_si(value), u / unit.factor
+        k = coverage_factor(quantity.dof, self.plan.coverage) if quantity.basis.finite_dof else self._k
+        numbers[0, row], numbers[1, row], numbers[2, row] = value, u, k * u
+        if quantity.flags:
+            scans = numbers.shape[2]
+            flags[row] = {
+                word: at if len(at) == scans else np.repeat(at, scans) for word, at in quantity.flags.items()
+            }
