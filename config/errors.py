@@ -1,0 +1,26 @@
+"""Errors in what the user gave, which say where, what, and what to do."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(Exception):
+    """The user's input is wrong. Commands print the message alone and exit with status 2."""
+
+
+class RigKeyError(InputError):
+    """A wrong key of a rig file. The loader puts the file's name in front."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(f"{key}: {message}")
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence to append, with its leading space, or nothing if no choice is close."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = get_close_matches(word.lower()[:200], by_lower, n=1, cutoff=0.5)
+    return f' Did you mean "{by_lower[close[0]]}"?' if close else ""
+
+
+def quoted(words: Iterable[str]) -> str:
+    return ", ".join(f'"{word}"' for word in words)

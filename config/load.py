@@ -1,0 +1,198 @@
+"""Reads a rig file and checks its sections against each other."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from ..fusion import Plan
+from .channels import ChannelTable, build_channel
+from .constants import ConstantTable, build_constants
+from .devices import DRIVERS, DeviceTable, device_table
+from .errors import InputError, RigKeyError, quoted, suggestion
+from .models import ModelBuilder
+from .outputs import SECTIONS, output_table
+from .rig import Device, Rig
+from .schema import FilePath, Period, Table, check_name, validate
+
+MAX_BYTES = 8 << 20
+
+_SECTIONS = ("rig", "devices", "channels", "constants", "models", *SECTIONS)
+
+
+class RigTable(Table):
+    name: str
+    period: Period = 1.0
+    state_dir: FilePath | None = None
+    coverage: float = Field(0.9545, ge=0.5, lt=1)
+
+    @field_validator("name")
+    @classmethod
+    def _fits_a_topic(cls, name: str) -> str:
+        if not re.fullmatch(r"\w[\w.-]{0,63}", name):
+            raise ValueError("may have at most 64 letters, digits, underscores, hyphens and points")
+        return name
+
+
+def load_rig(path: str | Path) -> Rig:
+    """The rig in a file. Raises InputError, naming the file and the key, if anything is wrong with it."""
+    path = Path(path)
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path}: a rig file may have at most {MAX_BYTES >> 20} MiB")
+    return parse_rig(_decode(data), path)
+
+
+def _decode(data: bytes) -> str:
+    """Notepad saves UTF-8 with a mark, UTF-16 and Windows-1252 as readily as the UTF-8 that TOML asks for."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def parse_rig(text: str, path: str | Path = "rig.toml") -> Rig:
+    """The rig in `text`, as if it were the file at `path`."""
+    path = Path(path)
+    text = re.sub(r"\r\n?", "\n", text)
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {_syntax_error(text, error)}") from None
+    try:
+        return _build(document, text, path)
+    except RigKeyError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _syntax_error(text: str, error: Exception) -> str:
+    found = re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", str(error))
+    if not found:
+        return f"is not valid TOML: {error}"
+    line = text.split("\n")[int(found[2]) - 1]
+    hint = ". Write decimals with a point" if re.search(r"=\s*-?\d+,\d", line) else ""
+    return f"line {found[2]}, column {found[3]}: {found[1]}{hint}"
+
+
+def _build(document: dict[str, Any], text: str, path: Path) -> Rig:
+    base = path.absolute().parent
+    for section in document:
+        if section not in _SECTIONS:
+            raise RigKeyError(section, f"is not a section of a rig file.{suggestion(section, _SECTIONS)}")
+    if "rig" not in document:
+        raise RigKeyError("rig", "this section is required, with the rig's name")
+    header = validate(RigTable, document["rig"], "rig", base)
+    tables = {
+        section: _named(document, section) for section in ("devices", "channels", "constants", "models")
+    }
+    _refuse_shared_names(tables)
+    if not tables["channels"] and not tables["models"]:
+        raise RigKeyError("channels", "a rig needs at least one channel or model")
+
+    devices = {name: _device(name, table, base) for name, table in tables["devices"].items()}
+    _refuse_shared_links(devices)
+    channels = {name: _channel(name, table, devices, base) for name, table in tables["channels"].items()}
+    constants = {
+        name: validate(ConstantTable, table, f"constants.{name}", base)
+        for name, table in tables["constants"].items()
+    }
+    plan = Plan(tuple(build_channel(name, channels) for name in channels), build_constants(constants), ())
+    units = plan.units | {name: constant.unit for name, constant in constants.items()}
+    plan = replace(plan, steps=ModelBuilder(tables["models"], units).steps(), coverage=header.coverage)
+
+    outputs = {
+        name: validate(output_table(name), document[name], name, base)
+        for name in SECTIONS
+        if name in document
+    }
+    for output in outputs.values():
+        output.check(plan)
+    return Rig(
+        path=path,
+        text=text,
+        name=header.name,
+        period=header.period,
+        state_dir=header.state_dir or base / "state",
+        devices={name: _attach(name, table, channels, header.period) for name, table in devices.items()},
+        channels=channels,
+        constants=constants,
+        models=tables["models"],
+        outputs=outputs,
+        plan=plan,
+    )
+
+
+def _named(document: Mapping[str, Any], section: str) -> dict[str, dict[str, Any]]:
+    tables = document.get(section, {})
+    if not isinstance(tables, dict):
+        raise RigKeyError(section, f"must hold named tables, as in [{section}.NAME]")
+    for name, table in tables.items():
+        check_name(f"{section}.{name}", name)
+        if not isinstance(table, dict):
+            example = '{ value = 998, unit = "kg/m^3" }' if section == "constants" else f"[{section}.{name}]"
+            raise RigKeyError(f"{section}.{name}", f"must be a table, as in {example}")
+    return tables
+
+
+def _refuse_shared_names(tables: Mapping[str, Mapping[str, Any]]) -> None:
+    owners: dict[str, str] = {}
+    for section in ("channels", "constants", "models"):
+        for name in tables[section]:
+            if owners.setdefault(name, section) != section:
+                raise RigKeyError(f"{section}.{name}", f"has the same name as {owners[name]}.{name}")
+
+
+def _device(name: str, table: dict[str, Any], base: Path) -> DeviceTable:
+    driver = table.get("driver")
+    if driver not in DRIVERS:
+        hint = suggestion(str(driver), DRIVERS) if driver else ""
+        raise RigKeyError(f"devices.{name}.driver", f"must be one of {quoted(DRIVERS)}.{hint}")
+    return validate(device_table(driver), table, f"devices.{name}", base)
+
+
+def _refuse_shared_links(devices: Mapping[str, DeviceTable]) -> None:
+    first_on: dict[str, str] = {}
+    for name, device in devices.items():
+        first = first_on.setdefault(str(device.url.endpoint), name)
+        if first == name:
+            continue
+        key = f"devices.{name}.url"
+        if device.url.endpoint != devices[first].url.endpoint:
+            raise RigKeyError(key, f"is the same port as devices.{first}, with other line settings")
+        if not device.shares_link_with(devices[first]):
+            raise RigKeyError(key, f"is also that of devices.{first}, and the two cannot share a link")
+
+
+def _channel(
+    name: str, table: dict[str, Any], devices: Mapping[str, DeviceTable], base: Path
+) -> ChannelTable:
+    key, device = f"channels.{name}", table.get("device")
+    if device is None:
+        if placed := table.keys() & {"address", "register", "field"}:
+            raise RigKeyError(f"{key}.device", f"is required where a channel has {min(placed)}")
+        return validate(ChannelTable, table, key, base)
+    if not isinstance(device, str) or device not in devices:
+        raise RigKeyError(f"{key}.device", f'"{device}" is not a device.{suggestion(str(device), devices)}')
+    return validate(devices[device].CHANNEL, table, key, base)
+
+
+def _attach(
+    name: str, table: DeviceTable, channels: Mapping[str, ChannelTable], scan_period: float
+) -> Device:
+    own = {channel: settings for channel, settings in channels.items() if settings.device == name}
+    table.check(name, own)
+    period = table.reading_period(scan_period)
+    if table.max_age is not None and table.max_age < period:
+        raise RigKeyError(f"devices.{name}.max_age", f"is shorter than the {period:g} s between its readings")
+    return Device(name, table, own, period, table.max_age or 3 * period)

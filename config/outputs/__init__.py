@@ -1,0 +1,16 @@
+"""The rig-file keys of each output: the class `SECTION` of the module with the section's name."""
+
+from importlib import import_module
+
+from .base import OutputTable
+
+SECTIONS = (
+    "influxdb",
+    "mqtt",
+)
+
+__all__ = ["SECTIONS", "OutputTable", "output_table"]
+
+
+def output_table(section: str) -> type[OutputTable]:
+    return import_module(f".{section}", __name__).SECTION

@@ -1,0 +1,47 @@
+"""A validated rig."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ..fusion import Plan
+from .channels import ChannelTable
+from .constants import ConstantTable
+from .devices import DeviceTable
+from .outputs import OutputTable
+
+
+@dataclass(frozen=True)
+class Device:
+    name: str
+    table: DeviceTable
+    channels: Mapping[str, ChannelTable]  # of the class `table.CHANNEL`
+    period: float  # between its readings
+    max_age: float
+
+
+@dataclass(frozen=True)
+class Rig:
+    path: Path
+    text: str  # the file as it was read
+    name: str
+    period: float
+    state_dir: Path
+    devices: Mapping[str, Device]
+    channels: Mapping[str, ChannelTable]  # in the order of `plan.channels`
+    constants: Mapping[str, ConstantTable]
+    models: Mapping[str, Mapping[str, Any]]  # as written; `plan.steps` has them built
+    outputs: Mapping[str, OutputTable]
+    plan: Plan
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        """Each channel's row in a block of readings."""
+        return {name: row for row, name in enumerate(self.channels)}
+
+    @cached_property
+    def columns(self) -> dict[str, str]:
+        """Each channel's column in a recording."""
+        return {name: table.column or name for name, table in self.channels.items()}
