@@ -1,0 +1,70 @@
+"""What a driver is, and what it returns."""
+
+from __future__ import annotations
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from ..config import Fault
+from ..config.rig import Device
+
+if TYPE_CHECKING:
+    from .link import Link
+
+
+class DeviceError(Exception):
+    """The device gave no reading. The message is for the log, and `fault` for its channels."""
+
+    def __init__(self, message: str, fault: Fault = Fault.NO_REPLY) -> None:
+        super().__init__(message)
+        self.fault = fault
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One reading of each of a device's channels, in their order. NaN where there is a fault."""
+
+    values: Sequence[float]
+    faults: Sequence[int]
+    problem: str = ""  # why some channels have a fault
+    arrived: float = field(default_factory=time.monotonic)
+
+
+@dataclass(frozen=True)
+class Probe:
+    """One channel's reading, with what helps to set the channel up."""
+
+    raw: float
+    fault: Fault = Fault.NONE
+    where: str = ""
+    received: str = ""  # as it came over the wire
+    alternatives: Mapping[str, float] = field(default_factory=dict)  # the raw value under other settings
+    note: str = ""
+
+
+class Driver(ABC):
+    # True when the instrument sets the pace: `read` waits for its next reading, and is called without pause.
+    free_running = False
+    # True when every reading must reach a scan, as counts must, even if two arrive within one period.
+    queued = False
+
+    def __init__(self, device: Device, link: Link) -> None:
+        self.device = device
+        self.link = link
+
+    @abstractmethod
+    async def read(self) -> Sample:
+        """One new reading, or DeviceError within the device's timeouts. Opens the link if need be."""
+
+    async def probe(self) -> list[Probe]:
+        sample = await self.read()
+        return [
+            Probe(value, Fault(fault), note=sample.problem if fault else "")
+            for value, fault in zip(sample.values, sample.faults, strict=True)
+        ]
+
+    async def close(self) -> None:
+        await self.link.close()
