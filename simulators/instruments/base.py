@@ -1,0 +1,20 @@
+"""What a simulated instrument is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from ...config.rig import Device
+from ..signals import Signals
+from ..wire import Wire
+
+
+class Instrument(ABC):
+    """`__init__` raises ValueError if the devices cannot be simulated."""
+
+    def __init__(self, devices: Sequence[Device], signals: Signals) -> None:
+        self.devices = devices
+        self.signals = signals
+
+    @abstractmethod
+    async def serve(self, wire: Wire) -> None:
+        """Talk to one client until it goes."""

@@ -1,0 +1,107 @@
+"""Modbus units on one TCP port or one RTU bus. They answer reads of their channels and nothing else."""
+
+import math
+import struct
+from collections.abc import Sequence
+from typing import cast
+
+from ...config.devices.modbus import ModbusChannel, ModbusDevice
+from ...config.rig import Device
+from ...drivers import DeviceError
+from ...drivers.modbus import frames
+from ...drivers.modbus.frames import Frame
+from ...drivers.modbus.reads import BIT_TABLES, REQUESTS
+from ...drivers.modbus.values import encode
+from ..signals import Signals
+from ..wire import Wire
+from .base import Instrument
+
+_TABLES = {request.function_code: table for table, request in REQUESTS.items()}
+_RTU_REQUEST = 8
+
+
+class ModbusInstrument(Instrument):
+    def __init__(self, devices: Sequence[Device], signals: Signals) -> None:
+        super().__init__(devices, signals)
+        self.tcp = devices[0].table.url.scheme == "tcp"
+        self.units: dict[int, list[Device]] = {}
+        for device in devices:
+            self.units.setdefault(cast(ModbusDevice, device.table).unit_id, []).append(device)
+
+    async def serve(self, wire: Wire) -> None:
+        buffer = bytearray()
+        framer = frames.TCP if self.tcp else frames.RTU
+        while data := await wire.receive():
+            buffer += data
+            try:
+                while request := frames.take_tcp(buffer) if self.tcp else _take_rtu_request(buffer):
+                    if devices := self.units.get(request.unit):
+                        reply = framer.encode(
+                            self.answer(devices, request.pdu), request.unit, request.transaction
+                        )
+                        await wire.send(devices[0].name, reply)
+            except DeviceError:
+                return
+
+    def answer(self, devices: list[Device], pdu: bytes) -> bytes:
+        """The reply PDU of one unit."""
+        function = pdu[0]
+        if function not in _TABLES:
+            return exception(function, frames.ILLEGAL_FUNCTION)
+        table = _TABLES[function]
+        start, count = struct.unpack(">HH", pdu[1:]) if len(pdu) == 5 else (0, 0)
+        if not 1 <= count <= REQUESTS[table].MAX_COUNT:
+            return exception(function, frames.ILLEGAL_VALUE)
+
+        asked = {
+            name: channel
+            for device in devices
+            for name, channel in cast(dict[str, ModbusChannel], device.channels).items()
+            if channel.place[0] == table and start - channel.width < channel.place[1] < start + count
+        }
+        cells: dict[int, bytes] = {}
+        for channel, raw in zip(asked.values(), self.signals.read(list(asked)), strict=True):
+            try:
+                words = _words(channel, raw)
+            except ValueError:
+                return exception(function, frames.DEVICE_FAILURE)
+            cells |= {channel.place[1] + i: words[2 * i : 2 * i + 2] for i in range(channel.width)}
+        holes = count - sum(address in cells for address in range(start, start + count))
+        if not cells or (holes and not any(cast(ModbusDevice, device.table).max_gap for device in devices)):
+            return exception(function, frames.ILLEGAL_ADDRESS)
+
+        wanted = [cells.get(address, b"\0\0") for address in range(start, start + count)]
+        if table in BIT_TABLES:
+            data = sum(any(cell) << bit for bit, cell in enumerate(wanted)).to_bytes(
+                (count + 7) // 8, "little"
+            )
+        else:
+            data = b"".join(wanted)
+        return bytes([function, len(data)]) + data
+
+
+def exception(function: int, code: int) -> bytes:
+    return bytes([function | 0x80, code])
+
+
+def _words(channel: ModbusChannel, raw: float) -> bytes:
+    """Raises ValueError if the registers can hold neither the reading nor a code for its absence."""
+    kind = "uint16" if channel.kind == "bool" else channel.kind
+    try:
+        return encode(raw, kind, channel.order)
+    except ValueError:
+        return encode(channel.invalid[0] if channel.invalid else math.nan, kind, channel.order)
+
+
+def _take_rtu_request(buffer: bytearray) -> Frame | None:
+    """Reads and single writes are all eight bytes long; anything else is passed over as noise."""
+    while len(buffer) >= _RTU_REQUEST:
+        frame = bytes(buffer[:_RTU_REQUEST])
+        if frames.crc_matches(frame):
+            del buffer[:_RTU_REQUEST]
+            return Frame(frame[0], frame[1:-2])
+        del buffer[0]
+    return None
+
+
+INSTRUMENT = ModbusInstrument

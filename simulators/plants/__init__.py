@@ -1,0 +1,19 @@
+"""The forward physics of each kind of rig: the class `PLANT` of each module."""
+
+from collections.abc import Mapping
+from importlib import import_module
+
+from ...config import Array, Rig
+from .base import Plant
+
+# A rig with a model of this kind is simulated by this module.
+PLANTS = {
+    "holdup": "column",
+}
+
+__all__ = ["Plant", "create_plants"]
+
+
+def create_plants(rig: Rig, constants: Mapping[str, Array]) -> list[Plant]:
+    modules = dict.fromkeys(PLANTS[model["kind"]] for model in rig.models.values() if model["kind"] in PLANTS)
+    return [import_module(f".{module}", __name__).PLANT(rig, constants) for module in modules]

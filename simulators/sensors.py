@@ -1,0 +1,101 @@
+"""From a true value to a raw reading, with the errors that the rig file states for the channel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
+
+from ..config import Array, Rig
+
+# How far a transmitter's output runs past its range before it saturates, as parts of the span (NAMUR NE 43).
+UNDER_RANGE, OVER_RANGE = 0.0125, 0.03125
+
+
+def draw(rng: np.random.Generator, distribution: str, dof: float, size: int) -> Array:
+    """Errors in units of their standard uncertainty. With finite `dof` that is itself an estimate."""
+    if distribution == "rectangular":
+        return rng.uniform(-math.sqrt(3), math.sqrt(3), size)
+    if distribution == "triangular":
+        return rng.triangular(-math.sqrt(6), 0, math.sqrt(6), size)
+    return rng.standard_t(dof, size) if distribution == "t" else rng.standard_normal(size)
+
+
+class Sensor:
+    """`copies` instruments of one make, each with its own fixed biases."""
+
+    def __init__(self, rig: Rig, name: str, rng: np.random.Generator, copies: int) -> None:
+        self.name = name
+        self.table = rig.channels[name]
+        self.channel = rig.plan.channels[rig.rows[name]]
+        self._units = {
+            other: rig.channels[other].unit for p in self.channel.components if (other := p.reported_by)
+        }
+        self._rng = rng
+        self.biases = {
+            part.source.name: draw(rng, part.source.distribution, part.source.dof, copies)
+            for part in self.channel.components
+            if part.source.effect == "systematic"
+        }
+        self._curve: Array | None = None
+        if curve := self.table.curve:
+            covariance = curve.covariance or np.zeros((len(curve.coefficients),) * 2)
+            self._curve = rng.multivariate_normal(
+                curve.coefficients, covariance, copies, check_valid="ignore"
+            ).T
+
+    def read(self, truth: Mapping[str, Array]) -> Array:
+        """Raw readings of the true values, which are in SI."""
+        table = self.table
+        ideal = self._indication(self.channel.unit.from_si(truth[self.name]))
+        indication = ideal
+        for part in self.channel.components:
+            source, u = part.source, part.fixed + part.relative * ideal
+            if source.distribution == "poisson":
+                mean = (ideal - table.offset) / table.scale
+                indication = indication + (self._rng.poisson(np.fmax(mean, 0)) - mean) * table.scale
+                continue
+            if part.reported_by:
+                u = self._units[part.reported_by].from_si(truth[part.reported_by]) * part.reported_factor
+            if source.name in self.biases:
+                indication = indication + u * self.biases[source.name]
+            else:
+                indication = indication + u * draw(self._rng, source.distribution, source.dof, len(ideal))
+        return self._raw(indication)
+
+    def _indication(self, value: Array) -> Array:
+        """What the instrument shows for a value: its curve, inverted by Newton's method."""
+        if self._curve is None:
+            return value
+        x, slopes = np.full_like(value, middle(self.table.range)), polyder(self._curve)
+        for _ in range(30):
+            step = (polyval(x, self._curve, tensor=False) - value) / polyval(x, slopes, tensor=False)
+            x = x - step
+            if not (np.abs(step) > 1e-10 * np.abs(x)).any():
+                break
+        return x
+
+    def _raw(self, indication: Array) -> Array:
+        table = self.table
+        low, high = table.range
+        if math.isfinite(span := high - low):
+            indication = np.clip(indication, low - UNDER_RANGE * span, high + OVER_RANGE * span)
+        raw = (indication - table.offset) / table.scale
+        no_value = math.nan
+        for code in reversed(table.invalid):
+            shown = code * table.scale + table.offset
+            if math.isclose(shown, high):
+                raw = np.where(indication >= high, code, raw)
+            elif math.isclose(shown, low):
+                raw = np.where(indication <= low, code, raw)
+            else:
+                no_value = code
+        return np.where(np.isnan(raw), no_value, raw)
+
+
+def middle(limits: tuple[float, float]) -> float:
+    """A plausible indication within a channel's range."""
+    low, high = limits
+    return (low + high) / 2 if math.isfinite(high - low) else min(max(1.0, low + 1), high - 1)
