@@ -1,0 +1,1 @@
+"""The command line. Modules import what is slow inside their commands, so that --help is quick."""

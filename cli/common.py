@@ -1,0 +1,99 @@
+"""What several commands share."""
+
+from __future__ import annotations
+
+import math
+import os
+import signal
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, BinaryIO
+
+import typer
+
+if TYPE_CHECKING:
+    import asyncio
+
+    from rich.console import RenderableType
+    from rich.table import Table
+
+RigFile = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.", show_default=False)]
+TimeColumn = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The recording's time column, if not `time`.")
+]
+
+
+def positive(value: float | None) -> float | None:
+    """An option's callback."""
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("must be greater than zero")
+    return value
+
+
+def stop_on_signals() -> asyncio.Event:
+    """An event that SIGTERM or Ctrl+C sets."""
+    import asyncio
+
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        try:
+            loop.add_signal_handler(number, stop.set)
+        except NotImplementedError:  # Windows
+            signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+    return stop
+
+
+def table(*headers: str, rows: Iterable[Iterable[RenderableType]] = (), title: str | None = None) -> Table:
+    """A plain table whose cells are text, never markup. A header ending in ">" aligns its column right."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    made = Table(box=box.SIMPLE_HEAD, show_edge=False, title=title and Text(title), title_justify="left")
+    for header in headers:
+        made.add_column(
+            Text(header.rstrip(">")), justify="right" if header.endswith(">") else "left", overflow="fold"
+        )
+    for row in rows:
+        made.add_row(*(Text(cell) if isinstance(cell, str) else cell for cell in row))
+    return made
+
+
+def show(*things: RenderableType) -> None:
+    """Print to standard output. Into a pipe or a file, lines are not wrapped."""
+    from rich.console import Console
+
+    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 240)
+    for thing in things:
+        console.print(thing)
+
+
+@contextmanager
+def output_file(path: Path | None, *inputs: Path) -> Iterator[BinaryIO]:
+    """Standard output, or a file that takes the place of `path` only once it is complete."""
+    from ..config import InputError
+
+    if path is None:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+        raise InputError(f"{path}: is also an input, and would be overwritten")
+    # A device or a pipe cannot be replaced, only written to.
+    direct = path.exists() and not path.is_file()
+    target = path if direct else path.resolve()
+    partial = target if direct else target.with_name(f".{target.name}.{os.getpid()}.partial")
+    try:
+        file = partial.open("wb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    try:
+        with file:
+            yield file
+        if not direct:
+            partial.replace(target)
+    finally:
+        if not direct:
+            partial.unlink(missing_ok=True)

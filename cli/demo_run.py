@@ -1,0 +1,88 @@
+"""Puts the demo together: an example rig on free ports, its simulators, a broker and the daemon."""
+
+import asyncio
+import logging
+import re
+import socket
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import cast
+
+from ..config import InputError, Rig, load_rig
+from ..config.endpoints import Socket
+from ..config.outputs.mqtt import MqttTable
+from ..config.rigs import example_text
+from ..daemon.service import open_daemon
+from ..daemon.tasks import race
+from ..simulators import Simulation, serve
+from .common import stop_on_signals
+from .demo_table import watch
+
+_MARK = "# Written by `rigfuse demo`, which replaces it on each run.\n"
+
+
+async def run_demo(example: str, folder: Path, duration: float | None, seed: int) -> None:
+    stop = stop_on_signals()
+    rig = _write_rig(example, folder)
+    async with AsyncExitStack() as stack:
+        if find_spec("amqtt"):
+            broker = cast(MqttTable, rig.outputs["mqtt"]).url
+            await stack.enter_async_context(_broker(broker))
+            print(
+                f"MQTT:    mosquitto_sub -h {broker.host} -p {broker.port} -v -t 'rigfuse/{rig.name}/value/#'"
+            )
+        else:
+            rig = replace(rig, outputs={name: table for name, table in rig.outputs.items() if name != "mqtt"})
+            print(
+                'MQTT:    no broker. To add one, install rigfuse with its demo extra: pip install ".[demo]"'
+            )
+        simulation = Simulation(rig, seed)
+        await stack.enter_async_context(serve(rig, simulation))
+        daemon = await stack.enter_async_context(open_daemon(rig))
+        print(f"Journal: {daemon.hub.journal.path}")
+        print("Every instrument is simulated. Ctrl+C stops the demo.\n", flush=True)
+        if duration:
+            asyncio.get_running_loop().call_later(duration, stop.set)
+        logging.getLogger("rigfuse").setLevel(logging.WARNING)
+        await race(daemon.run(stop), watch(daemon.hub, simulation))
+
+
+def _write_rig(example: str, folder: Path) -> Rig:
+    """The example, with each of its loopback ports changed for a free one."""
+    text, path = example_text(example), folder / "rig.toml"
+    with ExitStack() as held:
+        free = {
+            address: held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
+            for address in set(re.findall(r"127\.0\.0\.1:\d+", text))
+        }
+    try:
+        if path.exists() and not path.read_bytes().startswith(_MARK.encode()):
+            raise InputError(f"{path}: is not the demo's own, and would be overwritten. Use another folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        moved = re.sub(r"127\.0\.0\.1:\d+", lambda found: f"127.0.0.1:{free[found[0]]}", text)
+        path.write_bytes((_MARK + moved).encode())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    return load_rig(path)
+
+
+@asynccontextmanager
+async def _broker(address: Socket) -> AsyncIterator[None]:
+    from amqtt.broker import Broker
+
+    for name in ("amqtt", "transitions"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    broker = Broker(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": str(address)}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+        }
+    )
+    await broker.start()
+    try:
+        yield
+    finally:
+        await broker.shutdown()

@@ -1,0 +1,66 @@
+"""The `rigfuse` command."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+
+# Each is a module with a function `command`, or with a Typer `group` of subcommands.
+COMMANDS = (
+    "demo",
+    "init",
+    "check",
+    "run",
+    "simulate",
+    "probe",
+    "replay",
+)
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+for _name in COMMANDS:
+    _module = import_module(f".{_name}", __package__)
+    if hasattr(_module, "group"):
+        app.add_typer(_module.group, name=_name)
+    else:
+        app.command(_name)(_module.command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rigfuse {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Poll a flow rig's instruments, and publish fused values with their uncertainty."""
+
+
+def main() -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("rigfuse").setLevel(logging.INFO)
+    try:
+        app(prog_name="rigfuse")
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except Exception as error:
+        from ..config.errors import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        print(error, file=sys.stderr)
+        sys.exit(2)

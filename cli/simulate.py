@@ -1,0 +1,46 @@
+"""`rigfuse simulate`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .common import RigFile, TimeColumn, positive, stop_on_signals
+
+log = logging.getLogger("rigfuse")
+
+
+def command(
+    rig_file: RigFile,
+    play: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Serve this recording, not physics.")
+    ] = None,
+    time_column: TimeColumn = None,
+    loop: Annotated[bool, typer.Option("--loop", help="Start the recording again when it ends.")] = False,
+    speed: Annotated[float, typer.Option(callback=positive, help="Simulated seconds in a second.")] = 1.0,
+    seed: Annotated[int, typer.Option(min=0, help="Fixes the biases and the noise.")] = 0,
+) -> None:
+    """Serve the rig's devices, from physics or from a recording."""
+    import asyncio
+
+    from ..config import InputError, load_rig
+    from ..drivers.recordings import read_recording
+    from ..simulators import Playback, Simulation, serve
+
+    rig = load_rig(rig_file)
+    if not rig.devices:
+        raise InputError(f"{rig_file}: has no devices to simulate")
+    if play:
+        signals = Playback(rig, lambda: read_recording(rig, play, time_column), speed, loop)
+    else:
+        signals = Simulation(rig, seed, speed)
+
+    async def run() -> None:
+        stop = stop_on_signals()
+        async with serve(rig, signals):
+            for name, device in rig.devices.items():
+                log.info("serving %s at %s", name, device.table.url.endpoint)
+            await stop.wait()
+
+    asyncio.run(run())
