@@ -1,0 +1,64 @@
+"""The package as users get it: from a wheel or a git URL, away from the checkout."""
+
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from support import ROOT
+
+UV = Path(sys.executable).with_name("uv")
+
+
+def run(*command, **options):
+    done = subprocess.run([*map(str, command)], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """A repository with the working tree's files."""
+    folder = tmp_path_factory.mktemp("source")
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "state", "ports")
+    shutil.copytree(ROOT, folder, ignore=ignored, dirs_exist_ok=True)
+    run("git", "init", "-q", cwd=folder)
+    run("git", "add", ".", cwd=folder)
+    run("git", "-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-qm", "test", cwd=folder)
+    return folder
+
+
+def demo_from(requirement, folder):
+    run(UV, "venv", "--python", sys.executable, folder / "venv")
+    run(UV, "pip", "install", "--python", folder / "venv", "-c", ROOT / "requirements.txt", requirement)
+    done = run(folder / "venv/bin/rigfuse", "demo", "--duration", 4, cwd=folder)
+    assert re.search(r"column.water_holdup +0\.\d+ +0\.\d+ +0\.\d+ +good", done.stdout), done.stdout
+    assert "Traceback" not in done.stderr
+    return done.stdout
+
+
+def test_the_wheel_is_whole_and_its_demo_runs_with_a_broker(source, tmp_path):
+    tracked = run("git", "ls-files", cwd=source).stdout.split()
+    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source)
+    (wheel,) = tmp_path.glob("*.whl")
+    packed = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
+    packages = {name.split("/")[0] for name in tracked if name.endswith("/__init__.py")} - {
+        "tests",
+        "benchmarks",
+    }
+    wanted = [
+        name
+        for name in tracked
+        if name.split("/")[0] in {*packages, "__init__.py", "__main__.py", "py.typed"}
+    ]
+    assert packed == {f"rigfuse/{name}" for name in wanted}
+    assert "mqtt ok" in demo_from(f"rigfuse[demo] @ {wheel.as_uri()}", tmp_path)
+
+
+def test_from_a_git_url_without_the_extra_it_says_how_to_add_a_broker(source, tmp_path):
+    shown = demo_from(f"rigfuse @ git+{source.as_uri()}", tmp_path)
+    assert "no broker" in shown and '".[demo]"' in shown
