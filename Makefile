@@ -18,7 +18,7 @@ lint: .venv/.dev
 	$(BIN)/basedpyright
 
 lock: .venv/.dev
-	$(COMPILE) --extra demo --extra dev -o requirements-dev.txt
+	$(COMPILE) --all-extras -o requirements-dev.txt
 	$(COMPILE) --extra demo -c requirements-dev.txt -o requirements.txt
 
 clean:

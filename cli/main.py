@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -19,13 +20,20 @@ COMMANDS = (
     "simulate",
     "probe",
     "replay",
+    "export",
+    "explain",
+    "map",
+    "archive",
+    "cal",
+    "pitot",
+    "riser",
 )
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-for _name in COMMANDS:
+for _name in filter(lambda name: find_spec(f".{name}", __package__), COMMANDS):
     _module = import_module(f".{_name}", __package__)
     if hasattr(_module, "group"):
         app.add_typer(_module.group, name=_name)

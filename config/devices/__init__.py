@@ -5,8 +5,12 @@ from importlib import import_module
 from .base import DeviceTable
 
 DRIVERS = (
+    "enron",
+    "gmc",
     "line",
     "modbus",
+    "ortec",
+    "scaler",
 )
 
 __all__ = ["DRIVERS", "DeviceTable", "device_table"]

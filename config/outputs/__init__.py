@@ -7,6 +7,9 @@ from .base import OutputTable
 SECTIONS = (
     "influxdb",
     "mqtt",
+    "modbus_server",
+    "json_server",
+    "web",
 )
 
 __all__ = ["SECTIONS", "OutputTable", "output_table"]

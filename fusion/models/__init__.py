@@ -5,9 +5,19 @@ from importlib import import_module
 from .base import Input, Keys, Model
 
 KINDS = (
+    "average",
     "formula",
+    "gamma",
+    "gas",
     "holdup",
     "merge",
+    "orifice",
+    "pipe_flow",
+    "pitot",
+    "pressure_gradient",
+    "slip",
+    "total",
+    "turbine",
 )
 
 __all__ = ["KINDS", "Input", "Keys", "Model", "model_class"]

@@ -9,6 +9,13 @@ from .base import Plant
 # A rig with a model of this kind is simulated by this module.
 PLANTS = {
     "holdup": "column",
+    "gamma": "riser",
+    "pressure_gradient": "riser",
+    "gas": "gas_line",
+    "orifice": "gas_line",
+    "turbine": "gas_line",
+    "pipe_flow": "pipe",
+    "pitot": "pipe",
 }
 
 __all__ = ["Plant", "create_plants"]

@@ -1,0 +1,1 @@
+"""The register of instruments and standards, calibration sheets, fits and certificates."""

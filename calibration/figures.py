@@ -1,0 +1,60 @@
+"""One look for every plot, in a file or inside a page."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from markupsafe import Markup
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from ..config import InputError
+
+BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#1f6fb2", "#d9822b", "#2e8b6b", "#c23b3b", "#7a5fb0", "#6b7480"
+FORMATS = (".png", ".svg", ".pdf")
+
+_STYLE: Any = {
+    "axes.prop_cycle": cycler("color", [BLUE, ORANGE, GREEN, PURPLE, RED, GREY]),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.formatter.useoffset": False,
+    "font.size": 9.5,
+    "grid.color": "#e3e6ea",
+    "legend.frameon": False,
+    "savefig.dpi": 130,
+    "text.parse_math": False,  # a $ in a user's name is a dollar sign
+}
+
+
+@contextmanager
+def figure(width: float, height: float) -> Iterator[Figure]:
+    """A figure of this size in inches. Draw it and save it inside the context."""
+    with matplotlib.rc_context(_STYLE):
+        yield Figure((width, height), layout="constrained")
+
+
+def check_ending(path: Path) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: a plot's name must end in {', '.join(FORMATS)}")
+
+
+def save(drawn: Figure, path: Path) -> None:
+    check_ending(path)
+    try:
+        drawn.savefig(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def inline_svg(drawn: Figure) -> Markup:
+    """The figure as an element of an HTML page. matplotlib escapes the text in it."""
+    text = io.StringIO()
+    drawn.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return Markup(text.getvalue()[text.getvalue().index("<svg") :])

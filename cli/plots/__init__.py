@@ -1,0 +1,1 @@
+"""The plots that commands draw. Importing one loads matplotlib."""
