@@ -30,6 +30,17 @@ class Condition:
 @dataclass
 class OutputCondition(Condition):
     rejected: int = 0  # points that the other end will never take
+    lost: int = 0  # scans that left the journal, or never reached it, before this output had them
+
+
+@dataclass
+class JournalCondition(Condition):
+    size: int = 0  # bytes on the disk
+    limit: int = 0  # bytes that it may take now: `max_size`, or less on a disk that is nearly full
+    waiting: int = 0  # scans held in memory because they cannot be written yet
+    lost: int = 0  # scans that were never written
+    pruned: int = 0  # old scans deleted to keep to the limit and the retention
+    damaged: int = 0  # times that its file was found damaged or gone, and begun again
 
 
 @dataclass
@@ -37,6 +48,7 @@ class Health:
     scans: int = 0
     missed: int = 0  # slots of the schedule that passed with no scan
     scan_seconds: float = 0.0  # from the newest scan's slot until it was journalled
+    journal: JournalCondition = field(default_factory=lambda: JournalCondition("journal"))
     devices: dict[str, Condition] = field(default_factory=dict)
     outputs: dict[str, OutputCondition] = field(default_factory=dict)
 

@@ -44,6 +44,7 @@ class Scan:
     numbers: Array  # value, u, expanded and age, by name
     quality: Array
     flags: Mapping[int, Sequence[str]]  # by row, for the rows that have any
+    era: int = 0  # how often the wall clock has gone back: no two scans share both time and era
 
     @property
     def time(self) -> int:

@@ -19,6 +19,24 @@ class Slot:
     missed: int  # slots passed over since the one before
 
 
+class Timeline:
+    """The clock that scans are journalled with: monotonic seconds, carried on from the run before."""
+
+    def __init__(self, last: tuple[float, int] | None, period: float) -> None:
+        self._last = last  # the clock and the time of the last scan of that run
+        self._period = period
+        self._origin: tuple[float, float] | None = None
+
+    def clock(self, slot: Slot) -> float:
+        if self._origin is None:
+            start = 0.0
+            if self._last:
+                clock, wall = self._last
+                start = clock + max(self._period, (slot.time - wall) / 1e6)
+            self._origin = start, slot.clock
+        return round(self._origin[0] + (slot.clock - self._origin[1]), 6)
+
+
 class Schedule:
     def __init__(self, period: float) -> None:
         self.period = period

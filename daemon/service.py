@@ -5,6 +5,9 @@ import logging
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
+from dataclasses import replace
+
+import numpy as np
 
 from ..config import Rig
 from .hub import Hub
@@ -12,7 +15,7 @@ from .journal import Journal
 from .lock import claim
 from .outputs import Outputs
 from .polling import Acquisition
-from .schedule import Schedule
+from .schedule import Schedule, Timeline
 from .tasks import race
 
 log = logging.getLogger("rigfuse")
@@ -40,9 +43,12 @@ class Daemon:
         hub = self.hub
         await self._acquisition.warm_up()
         schedule = Schedule(hub.rig.period)
+        last = hub.journal.reader.latest()
+        timeline = Timeline(last and (float(last.readings.clock[0]), last.time), hub.rig.period)
         while True:
             slot = await schedule.next()
-            hub.process(await self._acquisition.scan(slot))
+            readings = await self._acquisition.scan(slot)
+            hub.process(replace(readings, clock=np.array([timeline.clock(slot)])))
             hub.health.missed += slot.missed
             hub.health.scan_seconds = time.monotonic() - slot.clock
 
