@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array, Mask
 from .quantity import Quantity
 from .sources import Source, basis_of, square_root
+from .units import Unit
 
 if TYPE_CHECKING:
     from .context import Context
@@ -55,6 +57,30 @@ class Polynomial:
         error = Quantity(np.zeros(len(x)), basis_of(self.sources), horner(self.errors, x)[0])
         corrected = indication.chain(value, slope) + context.realise(error)
         return corrected.flagged("extrapolated", outside(x, *self.span))
+
+
+@dataclass(frozen=True)
+class Uncorrected:
+    """Stands where there is no curve: the indication with a flag, or a bad value without a `conversion`."""
+
+    flag: str
+    conversion: tuple[float, float] | None = None  # the factor and offset to the published unit
+
+    def apply(self, indication: Quantity, context: Context) -> Quantity:
+        everywhere = np.ones(len(indication.value), bool)
+        if self.conversion is None:
+            return indication.spoiled(self.flag, everywhere)
+        factor, offset = self.conversion
+        return indication.chain(indication.value * factor + offset, factor).flagged(self.flag, everywhere)
+
+
+def conversion(given: Unit, wanted: Unit) -> tuple[float, float] | None:
+    """The factor and offset from one unit to the other, or None if they measure different things."""
+    if given.dimension != wanted.dimension or given.gauge != wanted.gauge:
+        return None
+    if given.difference != wanted.difference and (given.offset or wanted.offset):
+        return None
+    return given.factor / wanted.factor, (given.offset - wanted.offset) / wanted.factor
 
 
 def horner(coefficients: Array, x: Array) -> tuple[Array, Array]:
