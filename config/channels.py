@@ -1,13 +1,15 @@
 """A channel's table: how a raw reading becomes a calibrated value."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..fusion import Channel, Component, Polynomial
+from ..fusion.curves import Uncorrected
 from .errors import RigKeyError, suggestion
 from .schema import UNBOUNDED, Dof, Range, Table, UnitText
 from .uncertainty import Uncertain
@@ -21,6 +23,22 @@ class CurveTable(Table):
     unit: UnitText | None = None
 
 
+def check_tag(tag: str) -> str:
+    """A tag names a file, a source of error and a line of a sheet."""
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,39}", tag):
+        raise ValueError(
+            'a tag has at most 40 letters, digits, hyphens, underscores and points, as in "PT-101"'
+        )
+    return tag.upper()
+
+
+class CalibrationTable(Table):
+    tag: str
+    unit: UnitText | None = None
+
+    _tag = field_validator("tag")(check_tag)
+
+
 class ChannelTable(Uncertain):
     """The keys of every channel. A driver's subclass adds where on the device it is."""
 
@@ -32,6 +50,20 @@ class ChannelTable(Uncertain):
     range: Range = UNBOUNDED
     invalid: list[float] = Field([], max_length=32)
     curve: CurveTable | None = None
+    calibration: CalibrationTable | None = None
+
+    @field_validator("calibration", mode="before")
+    @classmethod
+    def _a_tag_alone(cls, value: object) -> object:
+        if not isinstance(value, str | dict):
+            raise ValueError('must be a tag in quotes, or a table like { tag = "TT-101", unit = "degC" }')
+        return {"tag": check_tag(value)} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _has_one_curve(self) -> Self:
+        if self.curve and self.calibration:
+            raise ValueError("has both curve and calibration. Keep one")
+        return self
 
     @model_validator(mode="after")
     def _scale_keeps_the_reading(self) -> Self:
@@ -44,7 +76,9 @@ def build_channel(name: str, tables: Mapping[str, ChannelTable]) -> Channel:
     key, table = f"channels.{name}", tables[name]
     span = table.range[1] - table.range[0]
     components = table.components(key, name, span if span < math.inf else None, channel=True)
-    curve = None
+    # Until the register's curves are installed, no number may pass for a calibrated one.
+    curve = Uncorrected("uncalibrated") if table.calibration else None
+    correction = table.curve or table.calibration
     if table.curve:
         stated = table.curve
         try:
@@ -55,7 +89,7 @@ def build_channel(name: str, tables: Mapping[str, ChannelTable]) -> Channel:
             raise RigKeyError(f"{key}.curve.covariance", str(error)) from None
     return Channel(
         name=name,
-        unit=(table.curve and table.curve.unit) or table.unit,
+        unit=(correction and correction.unit) or table.unit,
         indication_unit=table.unit,
         scale=table.scale,
         offset=table.offset,
@@ -76,7 +110,7 @@ def _with_reporter(component: Component, name: str, tables: Mapping[str, Channel
     given, wanted = tables[reporter].unit, tables[name].unit
     if given.dimension != wanted.dimension:
         raise RigKeyError(key, f'"{reporter}" is in {given.text}, which cannot be converted to {wanted.text}')
-    if tables[reporter].curve:
+    if tables[reporter].curve or tables[reporter].calibration:
         raise RigKeyError(
             key, f'"{reporter}" carries an uncertainty, so it takes scale and offset but no curve'
         )

@@ -1,0 +1,115 @@
+"""The register's file: its format, and the one way to open it."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from ..config import InputError
+
+FILE_NAME = "calibration.sqlite"
+FORMAT = 1
+APPLICATION_ID = 0x52464352  # "RFCR"
+
+
+class RegisterError(InputError):
+    """The register cannot be used."""
+
+
+class RegisterBusyError(RegisterError):
+    """Someone else is writing to it."""
+
+
+# Times are microseconds since 1970, UTC. `details` and `report` are the JSON of records.py.
+_TABLES = (
+    "CREATE TABLE companies (name TEXT PRIMARY KEY)",
+    "CREATE TABLE networks (name TEXT PRIMARY KEY, company TEXT REFERENCES companies)",
+    "CREATE TABLE stations (name TEXT PRIMARY KEY, network TEXT REFERENCES networks)",
+    """CREATE TABLE instruments (
+        id INTEGER PRIMARY KEY, tag TEXT NOT NULL, station TEXT REFERENCES stations,
+        installed INTEGER, details TEXT NOT NULL)""",
+    """CREATE TABLE standards (
+        id INTEGER PRIMARY KEY, name TEXT NOT NULL, recorded INTEGER NOT NULL, details TEXT NOT NULL)""",
+    """CREATE TABLE calibrations (
+        id INTEGER PRIMARY KEY, instrument INTEGER NOT NULL REFERENCES instruments,
+        recorded INTEGER NOT NULL, in_force INTEGER NOT NULL, calibrated INTEGER NOT NULL,
+        expires INTEGER NOT NULL, report TEXT NOT NULL)""",
+    """CREATE TABLE withdrawals (
+        id INTEGER PRIMARY KEY REFERENCES calibrations, successor INTEGER REFERENCES calibrations,
+        recorded INTEGER NOT NULL, in_force INTEGER NOT NULL, reason TEXT NOT NULL)""",
+    "CREATE INDEX by_tag ON instruments (tag)",
+    "CREATE INDEX by_instrument ON calibrations (instrument)",
+)
+
+
+def _triggers() -> Iterator[str]:
+    refusal = "BEGIN SELECT RAISE(ABORT, 'the register is append-only: supersede the entry instead'); END"
+    for table in ("instruments", "standards", "calibrations", "withdrawals"):
+        # An instrument's description may be corrected; each calibration keeps its own copy.
+        columns = "OF id, tag, installed" if table == "instruments" else ""
+        yield f"CREATE TRIGGER {table}_update BEFORE UPDATE {columns} ON {table} {refusal}"
+        yield f"CREATE TRIGGER {table}_delete BEFORE DELETE ON {table} {refusal}"
+        # INSERT OR REPLACE deletes a row without firing the trigger above.
+        taken = f"EXISTS (SELECT 1 FROM {table} WHERE id = NEW.id)"
+        yield f"CREATE TRIGGER {table}_replace BEFORE INSERT ON {table} WHEN {taken} {refusal}"
+
+
+def _create(db: sqlite3.Connection) -> None:
+    for statement in (*_TABLES, *_triggers()):
+        db.execute(statement)
+    db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+    db.execute(f"PRAGMA user_version = {FORMAT}")
+
+
+def _is_blank(db: sqlite3.Connection, path: Path) -> bool:
+    """Whether the file is yet to become a register. Raises if it is something else."""
+    application, version = (
+        db.execute(f"PRAGMA {key}").fetchone()[0] for key in ("application_id", "user_version")
+    )
+    if not (application or version or db.execute("SELECT 1 FROM sqlite_master").fetchone()):
+        return True
+    if application != APPLICATION_ID:
+        raise RegisterError(f"{path}: is not a calibration register")
+    if version > FORMAT:
+        raise RegisterError(f"{path}: has format {version}, and this rigfuse knows {FORMAT}. Upgrade rigfuse")
+    return False
+
+
+@contextmanager
+def transaction(state_dir: Path, write: bool, patience: float) -> Iterator[sqlite3.Connection]:
+    """One transaction, committed only if the block ends well. To a reader, no register is an empty one."""
+    path = state_dir / FILE_NAME
+    try:
+        if write:
+            state_dir.mkdir(parents=True, exist_ok=True)
+        # A reader opens the file for writing if it may, to roll back what a killed writer left.
+        uri = (
+            f"{path.absolute().as_uri()}?mode={'rwc' if write else 'rw'}"
+            if write or path.exists()
+            else ":memory:"
+        )
+        with closing(sqlite3.connect(uri, patience, isolation_level=None, uri=True)) as db:
+            db.execute("PRAGMA foreign_keys = ON")
+            db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            if not _is_blank(db, path):
+                yield db
+            elif write:
+                _create(db)
+                yield db
+            else:
+                with closing(sqlite3.connect(":memory:")) as empty:
+                    _create(empty)
+                    yield empty
+            db.execute("COMMIT")
+    except sqlite3.Error as error:
+        if getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY:
+            raise RegisterBusyError(f"{path}: is locked by another program. Try again") from None
+        raise RegisterError(f"{path}: cannot be {'written' if write else 'read'}: {error}") from None
+    except ValidationError as error:
+        raise RegisterError(f"{path}: an entry is not valid: {error.errors()[0]['msg']}") from None
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise RegisterError(f"{path}: cannot be opened: {error.strerror}") from None

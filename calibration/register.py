@@ -1,0 +1,202 @@
+"""The register of stations, instruments, standards and calibrations."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from ..config.errors import InputError, suggestion
+from . import times
+from .database import transaction
+from .records import Instrument, Report, Standard, Station
+
+
+@dataclass(frozen=True)
+class Installed:
+    """An instrument in its place under a tag."""
+
+    id: int
+    since: int | None  # None for the tag's first
+    details: Instrument
+
+
+@dataclass(frozen=True)
+class Withdrawal:
+    successor: int | None
+    in_force: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Calibration:
+    id: int
+    instrument: int
+    recorded: int
+    in_force: int
+    calibrated: int  # the start of its day
+    expires: int  # the end of its due day
+    report: Report
+    withdrawal: Withdrawal | None
+
+
+_CALIBRATIONS = """
+    SELECT c.id, instrument, c.recorded, c.in_force, calibrated, expires, report,
+        successor, w.in_force, reason
+    FROM calibrations c JOIN instruments i ON i.id = instrument LEFT JOIN withdrawals w ON w.id = c.id"""
+
+
+class Register:
+    """Get one from `open_register`."""
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def size(self) -> tuple[int, ...]:
+        """Counts of instruments, calibrations and withdrawals: one of them grows when a curve changes."""
+        parts = ("max(id) FROM instruments", "max(id) FROM calibrations", "count(*) FROM withdrawals")
+        return tuple(self._db.execute(f"SELECT {part}").fetchone()[0] or 0 for part in parts)
+
+    def stations(self) -> dict[str, Station]:
+        rows = self._db.execute(
+            "SELECT s.name, network, company FROM stations s LEFT JOIN networks n ON n.name = network"
+        )
+        return {
+            n: Station(name=n, network=network or "", company=company or "") for n, network, company in rows
+        }
+
+    def station(self, name: str) -> Station:
+        if name not in (known := self.stations()):
+            hint = suggestion(name, known) or " Add it with `rigfuse cal station`."
+            raise InputError(f'"{name}" is not a station in the register.{hint}')
+        return known[name]
+
+    def put_station(self, station: Station) -> None:
+        if station.company:
+            self._db.execute("INSERT OR IGNORE INTO companies VALUES (?)", [station.company])
+        if station.network:
+            self._db.execute(
+                "INSERT INTO networks VALUES (?, ?) ON CONFLICT (name) DO UPDATE"
+                " SET company = coalesce(excluded.company, company)",
+                [station.network, station.company or None],
+            )
+        self._db.execute(
+            "INSERT INTO stations VALUES (?, ?) ON CONFLICT (name) DO UPDATE"
+            " SET network = coalesce(excluded.network, network)",
+            [station.name, station.network or None],
+        )
+
+    def tags(self) -> list[str]:
+        return [tag for (tag,) in self._db.execute("SELECT DISTINCT tag FROM instruments ORDER BY tag")]
+
+    def instruments(self, tag: str) -> list[Installed]:
+        """Those that have held the tag, in order."""
+        rows = self._db.execute(
+            "SELECT id, installed, details FROM instruments WHERE tag = ? ORDER BY id", [tag]
+        )
+        return [Installed(id, since, Instrument.model_validate_json(details)) for id, since, details in rows]
+
+    def instrument(self, tag: str, serial: str | None = None) -> Installed:
+        """The one that holds the tag now, or the last with this serial number that did."""
+        if not (held := self.instruments(tag.upper())):
+            hint = suggestion(tag, self.tags()) or " Add it with `rigfuse cal instrument`."
+            raise InputError(f'"{tag}" is not a tag in the register.{hint}')
+        for installed in reversed(held):
+            # A spreadsheet drops the leading zeros of what it takes for a number.
+            if serial is None or serial.lstrip("0") == installed.details.serial.lstrip("0"):
+                return installed
+        raise InputError(
+            f'{tag} has the serial number "{held[-1].details.serial}", not "{serial}".'
+            " If it was exchanged, say so with `rigfuse cal instrument --replace`"
+        )
+
+    def add_instrument(self, details: Instrument, since: int | None = None) -> None:
+        self._db.execute(
+            "INSERT INTO instruments (tag, station, installed, details) VALUES (?, ?, ?, ?)",
+            [details.tag, details.station or None, since, details.model_dump_json()],
+        )
+
+    def amend_instrument(self, id: int, details: Instrument) -> None:
+        self._db.execute(
+            "UPDATE instruments SET station = ?, details = ? WHERE id = ?",
+            [details.station or None, details.model_dump_json(), id],
+        )
+
+    def standards(self) -> dict[str, list[Standard]]:
+        """Each standard's certificates, oldest first. One entered again under its number is a correction."""
+        found: dict[str, dict[object, Standard]] = {}
+        for name, details in self._db.execute("SELECT name, details FROM standards ORDER BY name, id"):
+            standard = Standard.model_validate_json(details)
+            found.setdefault(name, {})[standard.certificate or standard.issued] = standard
+        return {name: sorted(each.values(), key=lambda s: s.issued) for name, each in found.items()}
+
+    def standard(self, name: str, day: date) -> Standard:
+        """The certificate that was in date on the day."""
+        known = self.standards()
+        if name.upper() not in known:
+            hint = suggestion(name, known) or " Add it with `rigfuse cal standard` or `rigfuse cal bath`."
+            raise InputError(f'"{name}" is not in the register.{hint}')
+        certificates = known[name.upper()]
+        if valid := [standard for standard in certificates if standard.issued <= day <= standard.expires]:
+            return valid[-1]
+        periods = ", ".join(f"{standard.issued} to {standard.expires}" for standard in certificates[-3:])
+        raise InputError(f"{name} was not in date on {day}: it is valid from {periods}")
+
+    def add_standard(self, standard: Standard) -> None:
+        self._db.execute(
+            "INSERT INTO standards (name, recorded, details) VALUES (?, ?, ?)",
+            [standard.name, times.now(), standard.model_dump_json()],
+        )
+
+    def calibrations(self, tag: str) -> list[Calibration]:
+        """Of every instrument that has held the tag, in the order they were recorded."""
+        return self._calibrations("tag = ?", tag)
+
+    def calibration(self, id: int) -> Calibration:
+        if not (0 < id < 2**63 and (found := self._calibrations("c.id = ?", id))):
+            raise InputError(
+                f"there is no calibration {id} in the register. `rigfuse cal history` lists them"
+            )
+        return found[0]
+
+    def _calibrations(self, condition: str, value: object) -> list[Calibration]:
+        rows = self._db.execute(f"{_CALIBRATIONS} WHERE {condition} ORDER BY c.id", [value])
+        return [
+            Calibration(
+                *row[:6],
+                report=Report.model_validate_json(row[6]),
+                withdrawal=None if row[8] is None else Withdrawal(*row[7:]),
+            )
+            for row in rows
+        ]
+
+    def add_calibration(self, instrument: int, report: Report, in_force: int) -> int:
+        cursor = self._db.execute(
+            "INSERT INTO calibrations (instrument, recorded, in_force, calibrated, expires, report)"
+            " VALUES (?, ?, ?, ?, ?, ?)",
+            [
+                instrument,
+                times.now(),
+                in_force,
+                times.start_of(report.date),
+                times.end_of(report.due),
+                report.model_dump_json(),
+            ],
+        )
+        return cursor.lastrowid or 0
+
+    def withdraw(self, id: int, reason: str, in_force: int, successor: int | None = None) -> None:
+        if earlier := self.calibration(id).withdrawal:
+            how = f"superseded by {earlier.successor}" if earlier.successor else "withdrawn"
+            raise InputError(f"calibration {id} was already {how}")
+        self._db.execute(
+            "INSERT INTO withdrawals VALUES (?, ?, ?, ?, ?)", [id, successor, times.now(), in_force, reason]
+        )
+
+
+@contextmanager
+def open_register(state_dir: Path, write: bool = False, patience: float = 10.0) -> Iterator[Register]:
+    """The register, in one transaction: all that the block writes is stored, or none of it."""
+    with transaction(state_dir, write, patience) as db:
+        yield Register(db)
