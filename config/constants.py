@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from ..fusion import Component, Quantity, Unit
+from ..fusion.quantity import Constant
 from ..fusion.units import NONE
 from .schema import UnitText
 from .uncertainty import Uncertain
@@ -16,7 +17,7 @@ class ConstantTable(Uncertain):
         return self.components(f"constants.{name}", name, None, channel=False)
 
 
-def build_constants(tables: Mapping[str, ConstantTable]) -> dict[str, Quantity]:
+def build_constants(tables: Mapping[str, ConstantTable]) -> dict[str, Constant]:
     """Each constant in SI."""
     constants = {}
     for name, table in tables.items():
@@ -24,5 +25,5 @@ def build_constants(tables: Mapping[str, ConstantTable]) -> dict[str, Quantity]:
         for component in table.sources(name):
             u = component.fixed + component.relative * abs(table.value)
             quantity += Quantity.measured(0.0, u * table.unit.factor, component.source)
-        constants[name] = quantity
+        constants[name] = Constant(quantity, table.unit)
     return constants

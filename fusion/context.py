@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Mask
+from .arrays import Array, Mask
 from .merging import inconsistency, weigh
 from .quantity import Quantity
 from .readings import Readings
@@ -24,11 +26,17 @@ class Context:
     quantities are plain numbers.
     """
 
-    def __init__(self, readings: Readings, rows: Mapping[str, int]) -> None:
+    # True for a second look at a scan. A model with a memory then reports it, and takes nothing in.
+    reviewing = False
+
+    def __init__(
+        self, readings: Readings, rows: Mapping[str, int], behind: Mapping[str, Array] | None = None
+    ) -> None:
         self.readings = readings
         self.quantities: dict[str, Quantity] = {}  # in SI, by name
         self.decisions: dict[str, Any] = {}
         self._rows = rows
+        self._behind = behind or {}
 
     def __getitem__(self, name: str) -> Quantity:
         return self.quantities[name]
@@ -37,6 +45,19 @@ class Context:
         """The scans on which this channel has a new reading."""
         return self.readings.fresh[self._rows[channel]]
 
+    def renewed(self, name: str) -> Mask:
+        """The scans on which some channel behind this value has a new reading; all, if there is none."""
+        rows = self._behind.get(name, ())
+        return self.readings.fresh[rows].any(axis=0) if len(rows) else np.ones(len(self.readings), bool)
+
+    def redrawn(self, source: Source, name: str) -> Mask:
+        """The scans on which a random source of the value `name` takes a new value."""
+        return self.fresh(source.channel) if source.channel in self._rows else self.renewed(name)
+
+    def wants(self, name: str) -> bool:
+        """Whether this published name is needed. A model may leave out an output that is not."""
+        return True
+
     def realise(self, quantity: Quantity) -> Quantity:
         """Admit a quantity that is linear in its sources."""
         return quantity
@@ -44,6 +65,16 @@ class Context:
     def error(self, source: Source, u: ArrayLike) -> Quantity:
         """An error of zero mean and standard uncertainty `u`, to add to a result."""
         return self.realise(Quantity.measured(0.0, u, source))
+
+    def estimated(self, source: Source, u: Array, dof: Array) -> Quantity:
+        """An error whose degrees of freedom, at least 1, differ from scan to scan.
+
+        A source's are fixed. So it is two, with 1 and with infinitely many, in the proportion that
+        the Welch–Satterthwaite formula turns into `dof`.
+        """
+        share = dof**-0.5
+        few, many = (replace(source, name=f"{source.name}[{i}]", dof=n) for i, n in enumerate((1, np.inf)))
+        return self.error(few, u * np.sqrt(share)) + self.error(many, u * np.sqrt(1 - share))
 
     def decide(self, key: str, decision: Callable[[], T]) -> T:
         """Something worked out from the estimates and their uncertainties, such as weights, kept by key."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from .context import Context
 from .curves import Curve, Polynomial
 from .flags import BAD, UNCERTAIN, Flags, casts_doubt
 from .models import Model
-from .quantity import Quantity
+from .quantity import Constant, Quantity
 from .readings import Readings
 from .sources import coverage_factor
 from .units import Unit
@@ -35,7 +35,7 @@ class Plan:
     """Everything that decides a rig's numbers. Each step comes after those whose outputs it uses."""
 
     channels: tuple[Channel, ...]
-    constants: Mapping[str, Quantity]  # in SI
+    constants: Mapping[str, Constant]
     steps: tuple[Step, ...]
     coverage: float = 0.9545
 
@@ -44,6 +44,14 @@ class Plan:
         """Every published name, in order, with its unit."""
         outputs = dict(output for step in self.steps for output in step.outputs.values())
         return {channel.name: channel.unit for channel in self.channels} | outputs
+
+    def behind(self, names: Iterable[str]) -> set[str]:
+        """These names and all that they are worked out from, with the names of the models that do it."""
+        needed = set(names)
+        for step in reversed(self.steps):
+            if any(name in needed for name, _ in step.outputs.values()):
+                needed |= {step.model.name, *step.inputs}
+        return needed
 
 
 @dataclass(frozen=True)
@@ -100,6 +108,7 @@ class Pipeline:
             rows = set().union(*(behind.get(name, ()) for name in step.inputs))
             behind |= {name: rows for name, _ in step.outputs.values()}
             self._channels_behind.append(np.array(sorted(rows), int))
+        self._behind = {name: np.array(sorted(rows), int) for name, rows in behind.items()}
 
     def use_curves(self, curves: Mapping[str, Curve]) -> None:
         """From the next block on, apply these curves, by channel, in place of the plan's."""
@@ -119,9 +128,15 @@ class Pipeline:
             if step.model.name in memory:
                 step.model.restore(memory[step.model.name])
 
-    def evaluate(self, readings: Readings) -> Results:
+    def twin(self) -> Pipeline:
+        """The same curves and memory, to review a scan with. Nothing that it does reaches this one."""
+        twin = copy.copy(self)
+        twin.steps = tuple(replace(step, model=step.model.twin()) for step in self.steps)
+        return twin
+
+    def evaluate(self, readings: Readings, kind: type[Context] = Context) -> Results:
         numbers = np.empty((4, len(self.names), len(readings)))
-        context = Context(readings, self.bank.row)
+        context = kind(readings, self.bank.row, self._behind)
         # Arithmetic on a bad reading is routine here; `checked` turns its outcome into a quality.
         with np.errstate(all="ignore"):
             flags = self._calibrate(context, numbers)

@@ -11,6 +11,7 @@ from . import flags as flagging
 from .arrays import Array, Mask
 from .flags import Flags
 from .sources import Basis, Effect, Source, basis_of, coverage_factor, union
+from .units import Unit
 
 _NO_SOURCES = basis_of(())
 _NO_PARTS = np.zeros((0, 1))
@@ -219,3 +220,13 @@ def where(condition: Mask, chosen: Quantity, otherwise: Quantity) -> Quantity:
     )
     value = np.where(condition, chosen.value, otherwise.value)
     return Quantity(value, basis, np.where(condition, parts[0], parts[1]), flags)
+
+
+class Constant(Quantity):
+    """A constant of a rig: in SI like any quantity, with the unit that the rig file gave it in."""
+
+    __slots__ = ("unit",)
+
+    def __init__(self, quantity: Quantity, unit: Unit) -> None:
+        super().__init__(quantity.value, quantity.basis, quantity.parts)
+        self.unit = unit

@@ -27,6 +27,12 @@ class Source:
     channel: str = ""  # a random error is drawn anew with each reading of this channel
     ensemble: str = ""  # sources estimated from the same data share their degrees of freedom
     correlations: tuple[tuple[str, float], ...] = ()  # with other sources, by name
+    pooled: bool = False  # random, but of many readings: successive scans share most of it
+
+    @property
+    def label(self) -> str:
+        """Its row in a budget. Sources called NAME[0], NAME[1]... are the parts of one error."""
+        return self.name.rpartition("[")[0] if self.name.endswith("]") else self.name
 
     def __post_init__(self) -> None:
         if not self.dof > 0:
@@ -59,7 +65,8 @@ class Basis:
         self.sources = sources
         self.correlation: Array | None = None
         self._whitening: Array | None = None
-        row = {source.name: i for i, source in enumerate(sources)}
+        # A total may hold an older source of the same name, with its correlations gone.
+        row = {s.name: i for i, s in sorted(enumerate(sources), key=lambda each: bool(each[1].correlations))}
         pairs = [
             (i, row[name], r) for i, s in enumerate(sources) for name, r in s.correlations if name in row
         ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -65,6 +66,8 @@ class Model(ABC):
     # The unit that each output is published in unless the rig file names another.
     # A model with a single output calls it "", and it is published under the model's name.
     outputs: Mapping[str, Unit]
+    # Whether it sums up earlier scans. Such a model honours `context.reviewing`.
+    cumulative = False
 
     def __init__(self, name: str, keys: Keys) -> None:
         self.name = name
@@ -72,6 +75,10 @@ class Model(ABC):
     @abstractmethod
     def evaluate(self, context: Context) -> Mapping[str, Quantity]:
         """Every output, in SI."""
+
+    def twin(self) -> Model:
+        """A copy that can review a scan without disturbing this one."""
+        return copy.copy(self) if self.cumulative else copy.deepcopy(self)
 
     def save(self) -> Any:
         """JSON data that must survive a restart, or None."""
