@@ -1,0 +1,140 @@
+"""Sums that run on from block to block, and what averages and totals share.
+
+Every sum is taken in order from the value carried in, so that no result depends on where a block ends.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from .arrays import Array, Mask
+from .context import Context
+from .flags import casts_doubt
+from .quantity import Quantity
+from .sources import Source
+
+# An interval between scans is a gap if it is longer than both of these.
+GAP_INTERVALS, GAP_SECONDS = 3.5, 1.0
+# How many of the latest intervals say what the usual one is.
+CADENCE = 9
+# An input's flag is passed on if it was raised on more than this part of what is summed.
+# Every merge is flagged on one scan in a thousand by chance.
+FLAGGED_PART = 0.01
+# Beyond this a reading's square, or a sum of them, could overflow.
+_LARGEST = 1e100
+
+
+def onward(carried: Array | float, terms: Array) -> Array:
+    """The carried sum, and then the sum after each term, along the last axis."""
+    sums = np.empty((*terms.shape[:-1], terms.shape[-1] + 1))
+    sums[..., 0], sums[..., 1:] = carried, terms
+    return np.add.accumulate(sums, axis=-1, out=sums)
+
+
+def compensated(carried: Sequence[float], terms: Array) -> tuple[Array, list[float]]:
+    """The sum after each term, with what rounding lost added back (Knuth's two-sum), and the next carry."""
+    sums = onward(carried[0], terms)
+    taken = sums[1:] - sums[:-1]
+    lost = onward(carried[1], (sums[:-1] - (sums[1:] - taken)) + (terms - taken))
+    return (sums + lost)[1:], [float(sums[-1]), float(lost[-1])]
+
+
+def held_sums(carried: Array, terms: Array, new: Mask) -> tuple[Array, Array, Array]:
+    """By source: the plain sum and the variance of the sum after each term, and the next carry.
+
+    The terms from one `new` to the next share one error, so they add before they are squared. The carry
+    has, for each source, the plain sum, the same where the open run began, and the closed runs' variance.
+    """
+    sums = onward(carried[0], terms)
+    bases = np.concatenate([carried[1][:, None], sums[:, :-1]], axis=1)
+    began = np.zeros(sums.shape, int)
+    began[:, 1:] = new * np.arange(1, sums.shape[1])
+    bases = bases[np.arange(len(terms))[:, None], np.maximum.accumulate(began, axis=1)]
+    running = (sums - bases) ** 2
+    closed = onward(carried[2], running[:, :-1] * new)
+    return sums[:, 1:], (closed + running)[:, 1:], np.array([sums[:, -1], bases[:, -1], closed[:, -1]])
+
+
+def exceeds(observed: Array, expected: Array, dof: Array, significance: float) -> Mask:
+    """Whether a variance estimated on `dof` degrees of freedom is significantly above the expected one."""
+    above = observed > expected
+    if above.any():
+        at = np.maximum(dof[above], 1.0)
+        above[above] = observed[above] > expected[above] * chdtri(at, significance) / at
+    return above
+
+
+def is_noise(source: Source) -> bool:
+    """Whether it averages down. What an earlier average or total has pooled is not counted on to."""
+    return source.effect == "random" and not source.pooled
+
+
+def pooled(source: Source, how: str) -> Source:
+    """The error that a random source leaves in an average or a total."""
+    return replace(
+        source,
+        name=f"{source.label} {how}{source.name.removeprefix(source.label)}",
+        distribution="normal",
+        ensemble=source.ensemble or source.name,
+        pooled=True,
+    )
+
+
+@dataclass
+class Cadence:
+    """Tells gaps from ordinary intervals, by the scans alone, so that a replay finds the same ones."""
+
+    longest: float  # as the rig file states it, or 0
+    clock: float | None = None
+    recent: list[float] = field(default_factory=list)
+
+    def advance(self, clock: Array) -> tuple[Array, Mask, Array]:
+        """The interval before each scan, whether it is a gap, and the usual interval once it is known."""
+        intervals = clock - np.concatenate([[clock[0] if self.clock is None else self.clock], clock[:-1]])
+        passed = intervals > 0
+        known = np.concatenate([np.full(CADENCE - len(self.recent), np.inf), self.recent, intervals[passed]])
+        latest = np.sort(known[np.arange(len(known) - CADENCE + 1)[:, None] + np.arange(CADENCE)], axis=1)
+        medians = latest[np.arange(len(latest)), np.maximum(np.isfinite(latest).sum(axis=1) - 1, 0) // 2]
+        seen = np.cumsum(passed)
+        limit = self.longest or np.maximum(GAP_INTERVALS * medians[seen - passed], GAP_SECONDS)
+        self.clock = float(clock[-1])
+        self.recent = [interval for interval in known[-CADENCE:].tolist() if interval < np.inf]
+        usual = medians[seen]
+        return (
+            np.maximum(intervals, 0.0),
+            (intervals > limit) | (intervals < 0),
+            np.where(usual < np.inf, usual, 0),
+        )
+
+
+@dataclass(frozen=True)
+class Intake:
+    """An input on every scan of a block. Its numbers are zero, and it has no flags, where it is bad."""
+
+    good: Mask
+    value: Array
+    sources: tuple[Source, ...]
+    parts: Array
+    flags: dict[str, Mask]
+
+    @classmethod
+    def of(cls, context: Context, name: str) -> Intake:
+        quantity = context[name]
+        good = np.ones(len(context.readings), bool) & (np.abs(quantity.value) + quantity.u < _LARGEST)
+        # One reading below the limit says nothing of the sum of many, which has its own uncertainty.
+        flags = {
+            word: at & good
+            for word, at in quantity.flags.items()
+            if casts_doubt(word) and word != "below_detection_limit" and (at & good).any()
+        }
+        value, parts = np.where(good, quantity.value, 0.0), np.where(good, quantity.parts, 0.0)
+        return cls(good, value, quantity.basis.sources, parts, flags)
+
+
+def forgotten() -> Quantity:
+    """The value on a scan other than the last that the model took in."""
+    return Quantity.exact(0.0).spoiled("no_history", np.array([True]))
