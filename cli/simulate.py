@@ -19,14 +19,23 @@ def command(
     time_column: TimeColumn = None,
     loop: Annotated[bool, typer.Option("--loop", help="Start the recording again when it ends.")] = False,
     speed: Annotated[float, typer.Option(callback=positive, help="Simulated seconds in a second.")] = 1.0,
-    seed: Annotated[int, typer.Option(min=0, help="Fixes the biases and the noise.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="Fixes the biases, the noise and the faults.")] = 0,
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KIND[:KEY=VALUE,...]",
+            help="Make something fail, as in late:device=pt2,chance=0.1 or unplug:from=10s,for=5s. "
+            "Kinds: late, stray, split, short, long, cut, corrupt, noise, silent, exception, echo, babble, "
+            "dead, half-open, unplug, stuck, drift. May be repeated.",
+        ),
+    ] = None,
 ) -> None:
     """Serve the rig's devices, from physics or from a recording."""
     import asyncio
 
     from ..config import InputError, load_rig
     from ..drivers.recordings import read_recording
-    from ..simulators import Playback, Simulation, serve
+    from ..simulators import Faults, Playback, Simulation, serve
 
     rig = load_rig(rig_file)
     if not rig.devices:
@@ -36,9 +45,11 @@ def command(
     else:
         signals = Simulation(rig, seed, speed)
 
+    faults = Faults(rig, fault, seed) if fault else None
+
     async def run() -> None:
         stop = stop_on_signals()
-        async with serve(rig, signals):
+        async with serve(rig, signals, faults):
             for name, device in rig.devices.items():
                 log.info("serving %s at %s", name, device.table.url.endpoint)
             await stop.wait()

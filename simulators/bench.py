@@ -1,25 +1,38 @@
 """Serves a rig's devices where its file says they are: on loopback ports and pseudo-terminals."""
 
 import asyncio
+import logging
 import os
-from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import (
+    AbstractAsyncContextManager,
+    AsyncExitStack,
+    asynccontextmanager,
+    contextmanager,
+    suppress,
+)
 from pathlib import Path
 
 from ..config import InputError, Rig
 from ..config.endpoints import Endpoint, Socket
 from ..config.rig import Device
 from ..drivers.link import reason
+from .faults import Faults, FaultySensors
 from .instruments import Instrument, create_instrument
 from .signals import Signals
-from .wire import Wire
+from .wire import Port, Wire
+
+log = logging.getLogger(__name__)
 
 MAX_UNSENT = 1 << 16
+TICK = 0.01
 
 
 @asynccontextmanager
-async def serve(rig: Rig, signals: Signals) -> AsyncIterator[None]:
+async def serve(rig: Rig, signals: Signals, faults: Faults | None = None) -> AsyncIterator[None]:
     """Every device answers for as long as the context lasts."""
+    if faults:
+        signals = FaultySensors(signals, faults)
     at: dict[Endpoint, list[Device]] = {}
     for device in rig.devices.values():
         at.setdefault(device.table.url.endpoint, []).append(device)
@@ -27,18 +40,68 @@ async def serve(rig: Rig, signals: Signals) -> AsyncIterator[None]:
         for endpoint, devices in at.items():
             try:
                 instrument = create_instrument(devices, signals)
-                if isinstance(endpoint, Socket):
-                    await stack.enter_async_context(_on_socket(endpoint, instrument))
+                if faults:
+                    port = Port(faults, [device.name for device in devices])
+                    await stack.enter_async_context(_with_faults(endpoint, instrument, port))
                 else:
-                    await stack.enter_async_context(_on_terminal(Path(endpoint.path), instrument))
+                    await stack.enter_async_context(_plug(endpoint, instrument, None))
             except (OSError, ValueError) as error:
                 where = f"{rig.path}: devices.{devices[0].name}"
                 raise InputError(f"{where}: cannot be simulated at {endpoint}: {reason(error)}") from None
         yield
 
 
+def _plug(endpoint: Endpoint, instrument: Instrument, port: Port | None) -> AbstractAsyncContextManager[None]:
+    if isinstance(endpoint, Socket):
+        return _on_socket(endpoint, instrument, port)
+    return _on_terminal(Path(endpoint.path), instrument, port)
+
+
 @asynccontextmanager
-async def _on_socket(endpoint: Socket, instrument: Instrument) -> AsyncIterator[None]:
+async def _with_faults(endpoint: Endpoint, instrument: Instrument, port: Port) -> AsyncIterator[None]:
+    """Plugged in, but for while an `unplug` fault lasts."""
+
+    async def watch() -> None:
+        plugged = True
+        while True:
+            if port.has("unplug"):
+                await plug.aclose()
+                plugged = False
+            elif not plugged:
+                try:
+                    await plug.enter_async_context(_plug(endpoint, instrument, port))
+                    plugged = True
+                except OSError as error:
+                    log.warning("cannot plug %s in again: %s", endpoint, reason(error))
+                    await asyncio.sleep(1)
+            port.tick()
+            if (await asyncio.wait([done], timeout=TICK))[0]:
+                return
+
+    done = asyncio.get_running_loop().create_future()
+    async with AsyncExitStack() as plug:
+        await plug.enter_async_context(_plug(endpoint, instrument, port))
+        task = asyncio.create_task(watch())
+        try:
+            yield
+        finally:
+            done.set_result(None)
+            await task
+            await port.close()
+
+
+@contextmanager
+def _attached(wire: Wire, port: Port | None) -> Iterator[Wire]:
+    wires = port.wires if port else []
+    wires.append(wire)
+    try:
+        yield wire
+    finally:
+        wires.remove(wire)
+
+
+@asynccontextmanager
+async def _on_socket(endpoint: Socket, instrument: Instrument, port: Port | None) -> AsyncIterator[None]:
     if not endpoint.loopback:
         raise ValueError("simulators listen on loopback only. Use 127.0.0.1 in a copy of the rig file")
     sessions: set[asyncio.Task[None]] = set()
@@ -50,16 +113,14 @@ async def _on_socket(endpoint: Socket, instrument: Instrument) -> AsyncIterator[
             if writer.transport.get_write_buffer_size() < MAX_UNSENT:
                 writer.write(data)
 
-        try:
-            with suppress(ConnectionError):
-                await instrument.serve(Wire(reader, write))
-        finally:
-            writer.close()
+        with suppress(ConnectionError), _attached(Wire(reader, write, port, is_socket=True), port) as wire:
+            await instrument.serve(wire)
 
     def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         task = asyncio.create_task(session(reader, writer))
         sessions.add(task)
         task.add_done_callback(sessions.discard)
+        task.add_done_callback(lambda _: writer.close())
 
     server = await asyncio.start_server(accept, endpoint.host, endpoint.port)
     try:
@@ -72,7 +133,7 @@ async def _on_socket(endpoint: Socket, instrument: Instrument) -> AsyncIterator[
 
 
 @asynccontextmanager
-async def _on_terminal(path: Path, instrument: Instrument) -> AsyncIterator[None]:
+async def _on_terminal(path: Path, instrument: Instrument, port: Port | None) -> AsyncIterator[None]:
     """A pseudo-terminal, with `path` as a symbolic link to it."""
     if not hasattr(os, "openpty"):
         raise ValueError("this system has no pseudo-terminals. Use a tcp:// or rtu+tcp:// URL")
@@ -104,7 +165,8 @@ async def _on_terminal(path: Path, instrument: Instrument) -> AsyncIterator[None
 
         loop.add_reader(near, take)
         stack.callback(loop.remove_reader, near)
-        task = asyncio.create_task(instrument.serve(Wire(reader, write)))
+        wire = stack.enter_context(_attached(Wire(reader, write, port), port))
+        task = asyncio.create_task(instrument.serve(wire))
         stack.push_async_callback(asyncio.wait, [task])
         stack.callback(task.cancel)
         yield

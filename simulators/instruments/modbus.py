@@ -36,10 +36,11 @@ class ModbusInstrument(Instrument):
             try:
                 while request := frames.take_tcp(buffer) if self.tcp else _take_rtu_request(buffer):
                     if devices := self.units.get(request.unit):
-                        reply = framer.encode(
-                            self.answer(devices, request.pdu), request.unit, request.transaction
+                        name, addresses = devices[0].name, _addresses(request.pdu)
+                        pdu = _spoiled(self.answer(devices, request.pdu), wire, name, addresses)
+                        await wire.send(
+                            name, framer.encode(pdu, request.unit, request.transaction), addresses
                         )
-                        await wire.send(devices[0].name, reply)
             except DeviceError:
                 return
 
@@ -82,6 +83,25 @@ class ModbusInstrument(Instrument):
 
 def exception(function: int, code: int) -> bytes:
     return bytes([function | 0x80, code])
+
+
+def _addresses(request: bytes) -> range:
+    start = int.from_bytes(request[1:3])
+    return range(start, start + max(int.from_bytes(request[3:5]), 1))
+
+
+def _spoiled(reply: bytes, wire: Wire, device: str, addresses: range) -> bytes:
+    """The reply after the faults that leave it a sound frame."""
+    function, data = reply[0], reply[2:]
+    if fault := wire.fault("exception", device, addresses):
+        return exception(function, fault.table.code)
+    if function not in _TABLES:
+        return reply
+    if wire.fault("short", device, addresses):
+        data = data[:-2]
+    elif len(data) <= 250 and wire.fault("long", device, addresses):
+        data += b"\0\0"
+    return bytes([function, len(data)]) + data
 
 
 def _words(channel: ModbusChannel, raw: float) -> bytes:
