@@ -1,5 +1,9 @@
-"""Recordings: files of raw readings, a row a scan."""
+"""Tables as people save them: recordings of raw readings, a row a scan, and small sheets."""
 
+from .columns import Column, known_unit
+from .grid import Note
+from .options import TableOptions
 from .recording import read_recording
+from .table import Row, Table, read_table
 
-__all__ = ["read_recording"]
+__all__ = ["Column", "Note", "Row", "Table", "TableOptions", "known_unit", "read_recording", "read_table"]

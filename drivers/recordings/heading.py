@@ -1,0 +1,176 @@
+"""Finds the header among a file's first rows, with the units below it and the notes above it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+
+from .columns import Column, fold, known_unit
+from .dates import MOMENT
+from .grid import Exact, Note
+
+Row = tuple[int, list[str]]  # its line, and its cells
+
+_NUMBER = re.compile(
+    r"[-+−]?(?:\d{1,3}(?:[.,'\s]\d{3})+(?:[.,]\d+)?|\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"
+)
+_WITH_UNIT = re.compile(rf"{_NUMBER.pattern} ?([^\d\s.,;|]\S{{0,11}})")
+_MISSING = re.compile(r"n/?[ad]|nan|null|none|[-+]?inf\w*|err\w*|-+|\?+|#.+", re.I)
+_COMMENT = re.compile(r"\s*(#(?!N/[AD]\b|[A-ZÚ]+[!?]|DIV/0|#+\s*(?:$|[,;\t]))|//|```)")
+
+
+@dataclass(frozen=True)
+class Heading:
+    line: int  # 0 if there is no header
+    names: list[str]
+    units: list[str]
+    above: list[Row]
+    first: int  # the first line that may be data
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time."""
+    cell = cell.strip()
+    return 0 < len(cell) < 60 and bool(_NUMBER.fullmatch(cell) or MOMENT.fullmatch(cell))
+
+
+def is_comment(text: str) -> bool:
+    """A spreadsheet's #N/A or #DIV/0! starts a row of data, not a comment."""
+    return bool(_COMMENT.match(text))
+
+
+def filled(cells: Sequence[str]) -> list[str]:
+    return [text for cell in cells if (text := cell.strip(" \t\n\0\u00a0"))]
+
+
+def find_heading(head: Sequence[Row], header_line: int | None) -> Heading:
+    """`head` has no empty rows. Raises ValueError if `header_line` is not among them."""
+    rows = [row for row in head if not is_comment(row[1][0])]
+    if header_line:
+        rows = [row for row in head if row[0] == header_line] + [row for row in rows if row[0] > header_line]
+        if not rows or rows[0][0] != header_line:
+            raise ValueError("is empty, or too far down to be the header that --header-line names")
+        return _headed(head, rows, 0)
+    if not rows:
+        return Heading(0, [], [], list(head), head[-1][0] + 1)
+    start = _first_data(rows)
+    at = None if header_line == 0 else _header_above(rows, start)
+    if at is not None:
+        return _headed(head, rows, at)
+
+    start = min(start, len(rows) - 1)
+    while start and len(rows[start - 1][1]) == len(rows[start][1]) and _has_data(rows[start - 1][1]):
+        start -= 1
+    first, cells = rows[start]
+    above = [row for row in head if row[0] < first]
+    if header_line is None and above and is_comment(above[-1][1][0]):
+        # As numpy and gnuplot write a header.
+        line, names = above[-1]
+        names = [names[0].lstrip("#/ "), *names[1:]]
+        names = names[1:] if not names[0] and len(names) > len(cells) else names
+        if len(names) == len(cells) and not any(map(is_value, names)):
+            return Heading(line, names, [], above[:-1], first)
+    return Heading(0, [], [], above, first)
+
+
+def _headed(head: Sequence[Row], rows: Sequence[Row], at: int) -> Heading:
+    line, names = rows[at]
+    names = [names[0].lstrip("#/ ") or names[0], *names[1:]]
+    above = [row for row in head if row[0] < line]
+    if at + 1 < len(rows) and _are_units(rows[at + 1][1], names):
+        return Heading(line, names, rows[at + 1][1], above, rows[at + 1][0] + 1)
+    return Heading(line, names, [], above, line + 1)
+
+
+def _is_reading(cell: str) -> bool:
+    found = _WITH_UNIT.fullmatch(cell.strip()) if len(cell) < 60 else None
+    return is_value(cell) or bool(found and known_unit(found[1]))
+
+
+def _has_data(cells: Sequence[str]) -> bool:
+    return all(_is_reading(cell) or _MISSING.fullmatch(cell) for cell in filled(cells)[:1])
+
+
+def _are_names(cells: Sequence[str]) -> bool:
+    texts = filled(cells)
+    return not any(map(_is_reading, texts)) and not all(map(_MISSING.fullmatch, texts))
+
+
+def _first_data(rows: Sequence[Row]) -> int:
+    """The first row that is surely data. Unlike a note, it starts with a value."""
+    counts = [sum(map(_is_reading, cells)) for _, cells in rows]
+    enough = min(2, max(counts))
+    for i, (_, cells) in enumerate(rows):
+        if counts[i] and counts[i] >= enough and _is_reading(filled(cells)[0]):
+            # A date and a time, or the channels' numbers, may stand alone above the header.
+            width = len(filled(cells))
+            below = i + 2 < len(rows) and _are_names(rows[i + 1][1]) and len(filled(rows[i + 1][1])) >= width
+            if not below or any(_are_names(c) and len(filled(c)) >= width for _, c in rows[:i]):
+                return i
+    # Rows start with a label, as notes do: the table is the run of rows with the most values.
+    starts = [i for i in range(len(rows)) if counts[i] and not (i and counts[i - 1])]
+    if not starts:
+        widths = [len(filled(cells)) for _, cells in rows]
+        return widths.index(max(widths)) + 1
+    best = max(reversed(starts), key=lambda i: sum(takewhile(bool, counts[i:])))
+    # An earlier run under the same names is the same table.
+    names = set(filled(rows[best - 1][1]))
+    return next(i for i in starts if i == best or (i and set(filled(rows[i - 1][1])) == names))
+
+
+def _header_above(rows: Sequence[Row], start: int) -> int | None:
+    data = rows[min(start, len(rows) - 1)][1]
+    for at in reversed(range(start)):
+        cells = rows[at][1]
+        if len(filled(cells)) < min(2, len(filled(data))):
+            continue
+        if at and _are_units(cells, rows[at - 1][1]) and _are_names(rows[at - 1][1]):
+            return at - 1
+        if _are_names(cells):
+            return at
+        # Names may be numbers, as in "time,101,102", but then not the first.
+        if at == start - 1 and len(filled(cells)) >= len(filled(data)) > 2 and not _has_data(cells):
+            shape = [_is_reading(cell) for cell in cells]
+            if _has_data(data) and not any(
+                _are_names(c) and len(filled(c)) >= len(shape) for _, c in rows[:at]
+            ):
+                return at
+    return None
+
+
+def _are_units(cells: Sequence[str], names: Sequence[str]) -> bool:
+    texts = filled(cells)
+    if len(texts) > len(filled(names)) + 1 or any(is_value(text) and text != "1" for text in texts):
+        return False
+    words = [text for text in texts if text != "1" and not _MISSING.fullmatch(text)]
+    units = [
+        word
+        for word in words
+        if re.fullmatch(r"\[.*\]|\(.*\)|[^\s\[(]*[/°:][^\s\[(]*", word) or known_unit(word)
+    ]
+    if not words:
+        return set(texts) == {"-"}
+    # A key and its value above a header such as "t,h" are not names above units.
+    if names[0].strip().endswith((":", "=")) or fold(names[0]) in ("tag", "operator", "operador"):
+        return False
+    return 2 * len(units) >= len(words) and (len(units) == len(words) or "1" not in texts)
+
+
+def notes_of(rows: Sequence[Row], separator: str) -> tuple[Note, ...]:
+    """The rows that are a key and a value."""
+    notes = []
+    for line, row in rows:
+        cells = [cell if type(cell) is Exact else cell.strip() for cell in row if cell.strip()]
+        if separator == " ":
+            cells = [" ".join(cells)] if re.search(r"[:=]", " ".join(cells)) else cells
+        cells[0] = cells[0].lstrip("#/ ")
+        cells = cells if cells[0] else cells[1:]
+        if cells and (found := re.fullmatch(r"([^:=]*[^:=\s])\s*[:=]\s*(.+)", cells[0], re.S)):
+            # The separator is part of a value that is not in a cell of its own: "diameter: 52,5 mm".
+            if separator == "," and row[0].strip("#/ "):
+                cells = [found[1], ",".join([found[2], *row[1:]]).strip(", ")]
+            else:
+                cells = [found[1], found[2], *cells[1:]]
+        if len(cells) > 1:
+            notes.append(Note(line, Column.of(cells[0].rstrip(":= ")), tuple(cells[1:])))
+    return tuple(notes)

@@ -1,0 +1,32 @@
+"""What the user may say about a file that cannot say it itself, and the limits on every file."""
+
+from dataclasses import dataclass
+
+MAX_LINE = 1 << 20  # characters
+MAX_COLUMNS = 10_000
+MAX_UNPACKED = 256 << 20  # bytes of a workbook
+MAX_SHEET_CELLS = 1_000_000  # of a table that is read whole
+
+SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "spaces": " "}
+DECIMALS = {"point": ".", "comma": ","}
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """Each is the command-line option of the same name. None leaves it to the file."""
+
+    separator: str | None = None  # a key of SEPARATORS
+    decimal: str | None = None  # a key of DECIMALS
+    encoding: str | None = None
+    header_line: int | None = None  # 0 for no header
+    sheet: str | None = None  # of a workbook, or the group of a TDMS file
+    date_order: str | None = None  # "day-first" or "month-first"
+    # Recordings only:
+    time_column: str | None = None
+    date_column: str | None = None
+    time_format: str | None = None  # "elapsed", "unix", "excel", "labview" or "none"
+    time_zone: str | None = None
+    time_restarts: bool = False
+
+
+NO_OPTIONS = TableOptions()
