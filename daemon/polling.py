@@ -2,23 +2,30 @@
 
 Invariants:
 - Each device has a task of its own, so a slow one delays no other and no scan.
+- Nothing that a driver raises gets past its poller.
 - A failed poll replaces the device's last reading at once. Otherwise a reading stands until `max_age`.
 - A reading is `fresh` in the first scan that holds it, and in no other.
 """
 
 import asyncio
+import logging
 import math
 import time
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from ..config import Fault, Readings, Rig
-from ..drivers import DeviceError, Driver, Sample, create_drivers
+from ..config.channels import ChannelTable
+from ..config.rig import Device
+from ..drivers import DeviceError, Driver, Link, NotAskedError, Sample, create_driver
 from .health import Condition, Health
 from .schedule import Slot
-from .tasks import Backoff, race
+from .tasks import Backoff, cancel
+
+log = logging.getLogger("rigfuse")
 
 # The part of a period that a scan waits for its devices.
 PATIENCE = 0.8
@@ -28,18 +35,20 @@ WARM_UP = 1.0
 
 
 class Poller:
-    def __init__(self, driver: Driver, rig: Rig, condition: Condition) -> None:
+    def __init__(self, driver: Driver, condition: Condition) -> None:
         self.driver = driver
         self.device = driver.device
-        self.rows = np.array([rig.rows[name] for name in self.device.channels])
+        self.keeps_link = False  # open when it ends, for other devices
         self._condition = condition
-        self._scan_period = rig.period
+        self._trouble = ""  # which kind was logged last
         self._held = self._failure(Fault.NO_REPLY)
         self._new: deque[Sample] = deque(maxlen=MAX_QUEUE if driver.queued else 1)
         self._wanted = asyncio.Event()
         self._answered: asyncio.Future[None] | None = None
         self._tried = asyncio.Event()
         self._due = -math.inf
+        self._scan_ends = 0.0  # when the scan that asked last stops waiting
+        self._resume = -math.inf  # when its pause after a failure ends
         self._prompt = True  # its last poll ended in time for its scan
         self._backoff = Backoff(min(self.device.period, LONGEST_PAUSE), LONGEST_PAUSE)
 
@@ -52,13 +61,16 @@ class Poller:
             async with self.driver.link.lock:
                 await self.driver.link.open(self.device.table.timeout)
 
-    def ask(self, slot: Slot) -> asyncio.Future[None] | None:
+    def ask(self, slot: Slot, scan_period: float) -> asyncio.Future[None] | None:
         """Start a poll if one is due. Returns its end, if that is worth the scan's waiting for."""
-        half = self._scan_period / 2
-        if self.driver.free_running or self._wanted.is_set() or slot.clock + half < self._due:
+        half = scan_period / 2
+        if self.driver.free_running or self._wanted.is_set():
+            return None
+        if slot.clock + half < self._due or slot.clock + scan_period <= self._resume:
             return None
         on_time = slot.clock - self._due <= half
         self._due = (self._due if on_time else slot.clock) + self.device.period
+        self._scan_ends = slot.clock + PATIENCE * scan_period
         self._wanted.set()
         self._answered = asyncio.get_running_loop().create_future() if self._prompt else None
         return self._answered
@@ -70,53 +82,130 @@ class Poller:
             self._held = self._new.popleft()
         return self._held, fresh
 
-    async def run(self) -> None:
+    async def run(self, predecessors: Sequence[asyncio.Task[None]] = ()) -> None:
+        """Until cancelled. It starts once the pollers that had its link have let go of it."""
         try:
-            while True:
-                if not self.driver.free_running:
-                    await self._wanted.wait()
-                started = time.monotonic()
-                answered = await self._poll()
-                self._prompt = time.monotonic() - started < PATIENCE * self._scan_period
+            if predecessors:
+                await asyncio.wait(predecessors)
+            while self.driver.free_running:
+                await self._poll()
                 self._tried.set()
+                await asyncio.sleep(self._resume - time.monotonic())
+            while True:
+                await self._wanted.wait()
+                asked_late = time.monotonic() > self._scan_ends  # which is no fault of the device
+                await self._poll()
+                self._prompt = self._prompt if asked_late else time.monotonic() < self._scan_ends
                 if self._answered and not self._answered.done():
                     self._answered.set_result(None)
-                if answered:
-                    self._backoff.reset()
-                else:
-                    await asyncio.sleep(self._backoff.failed() - self._scan_period / 2)
                 self._wanted.clear()
         finally:
-            await self.driver.close()
+            if not self.keeps_link:
+                await self._close()
 
-    async def _poll(self) -> bool:
+    async def _poll(self) -> None:
         try:
             sample = await self.driver.read()
-        except DeviceError as error:
-            self._condition.fails(str(error))
+            if not len(sample.values) == len(sample.faults) == len(self.device.channels):
+                raise ValueError("the sample does not have one value for each channel")
+        except NotAskedError as error:
+            if not self._trouble:
+                self._report("failing", str(error))
             self._new.append(self._failure(error.fault))
-            return False
-        if sample.problem:
-            self._condition.fails(sample.problem)
+        except DeviceError as error:
+            self._report("failing", str(error))
+            self._back_off(error.fault)
+        except Exception as error:
+            log.debug("device %s: the driver failed", self.device.name, exc_info=True)
+            self._report("broken", f"its driver failed, and will start again: {error!r}")
+            self.driver.link.drop()  # nothing is known of the state that it was left in
+            self._back_off(Fault.BAD_REPLY)
         else:
+            self._report("partly" if sample.problem else "", sample.problem)
+            self._new.append(sample)
+            self._backoff.reset()
+
+    def _back_off(self, fault: Fault) -> None:
+        self._new.append(self._failure(fault))
+        self._resume = time.monotonic() + self._backoff.failed()
+
+    def _report(self, trouble: str, problem: str) -> None:
+        if not trouble:
             self._condition.works("answering")
-        self._new.append(sample)
-        return True
+        else:
+            if trouble != self._trouble:
+                self._condition.ok = None  # another kind of trouble is a change of state too
+            self._condition.fails(problem)
+        self._trouble = trouble
+
+    async def _close(self) -> None:
+        try:
+            await self.driver.close()
+        except Exception as error:
+            log.warning("device %s: its driver failed to close: %r", self.device.name, error)
+            await self.driver.link.close()
 
     def _failure(self, fault: Fault) -> Sample:
-        return Sample([math.nan] * len(self.rows), [fault] * len(self.rows))
+        count = len(self.device.channels)
+        return Sample([math.nan] * count, [fault] * count)
 
 
 class Acquisition:
     def __init__(self, rig: Rig, health: Health) -> None:
-        self._rig = rig
+        self._health = health
+        self._links: dict[str, Link] = {}
+        self._tasks: dict[Poller, asyncio.Task[None]] = {}  # with those that are still closing
+        self._running = False
+        self.pollers: list[Poller] = []
+        self.reload(rig)
+
+    def reload(self, rig: Rig) -> None:
+        """Scan `rig` from now on. Call it between two scans. If it raises, nothing has changed.
+
+        A device that is read as before keeps its poller, its connection and its readings. The others
+        start afresh, on links that remember which replies may still come.
+        """
+        devices = [device for device in rig.devices.values() if device.channels]
+        old = {poller.device.name: poller for poller in self.pollers}
+        kept = {d.name: old[d.name] for d in devices if d.name in old and _read_alike(old[d.name].device, d)}
+        drivers = {d.name: create_driver(d, self._links) for d in devices if d.name not in kept}
+
+        for name, poller in old.items():
+            if name not in kept and (task := self._tasks.get(poller)):
+                poller.keeps_link = any(other.driver.link is poller.driver.link for other in kept.values())
+                task.cancel()
+            if name not in kept and name not in drivers:
+                self._health.devices.pop(name, None)
         self.pollers = [
-            Poller(driver, rig, health.device(driver.device.name)) for driver in create_drivers(rig)
+            kept.get(d.name) or Poller(drivers[d.name], self._health.device(d.name)) for d in devices
         ]
+        for poller, device in zip(self.pollers, devices, strict=True):
+            poller.device = device
+        for link in self._links.values():
+            link.serve([poller.device for poller in self.pollers if poller.driver.link is link])
+        self._rig = rig
+        self._rows = np.array([rig.rows[name] for device in devices for name in device.channels], int)
+        self._widths = np.array([len(device.channels) for device in devices], int)
+        if self._running:
+            self._start()
 
     async def run(self) -> None:
         """Until cancelled."""
-        await race(asyncio.Event().wait(), *(poller.run() for poller in self.pollers))
+        self._running = True
+        try:
+            self._start()
+            await asyncio.Event().wait()
+        finally:
+            self._running = False
+            await cancel(self._tasks.values())
+
+    def _start(self) -> None:
+        leaving = {poller: task for poller, task in self._tasks.items() if poller not in self.pollers}
+        for poller in self.pollers:
+            if poller not in self._tasks:
+                before = [task for other, task in leaving.items() if other.driver.link is poller.driver.link]
+                self._tasks[poller] = asyncio.create_task(poller.run(before))
+                self._tasks[poller].add_done_callback(lambda _, poller=poller: self._tasks.pop(poller))
 
     async def warm_up(self) -> None:
         with suppress(TimeoutError):
@@ -124,20 +213,41 @@ class Acquisition:
                 await asyncio.gather(*(poller.warm_up() for poller in self.pollers))
 
     async def scan(self, slot: Slot) -> Readings:
-        if awaited := [end for poller in self.pollers if (end := poller.ask(slot))]:
-            patience = slot.clock + PATIENCE * self._rig.period - time.monotonic()
-            await asyncio.wait(awaited, timeout=max(patience, 0.0))
+        period = self._rig.period
+        if awaited := [end for poller in self.pollers if (end := poller.ask(slot, period))]:
+            await asyncio.wait(awaited, timeout=max(slot.clock + PATIENCE * period - time.monotonic(), 0.0))
 
-        count = len(self._rig.channels)
-        raw, age = np.full(count, np.nan), np.zeros(count)
-        faults, fresh = np.full(count, Fault.NO_DEVICE, np.uint8), np.zeros(count, bool)
+        # Gathered in lists, since a numpy call for each device would cost more than its request.
+        values: list[float] = []
+        codes = bytearray()
+        ages, news = [], []
         now = time.monotonic()
         for poller in self.pollers:
-            rows = poller.rows
-            sample, fresh[rows] = poller.take()
-            age[rows] = round(now - sample.arrived, 3)
+            sample, new = poller.take()
+            news.append(new)
+            ages.append(round(now - sample.arrived, 3))
             if now - sample.arrived <= poller.device.max_age:
-                raw[rows], faults[rows] = sample.values, sample.faults
+                values.extend(sample.values)
+                codes.extend(iter(sample.faults))
             else:
-                faults[rows] = [fault or Fault.STALE for fault in sample.faults]
+                values.extend([math.nan] * len(sample.values))
+                codes.extend(fault or Fault.STALE for fault in sample.faults)
+
+        count, rows = len(self._rig.channels), self._rows
+        raw, age = np.full(count, np.nan), np.zeros(count)
+        faults, fresh = np.full(count, Fault.NO_DEVICE, np.uint8), np.zeros(count, bool)
+        raw[rows], faults[rows] = values, np.frombuffer(codes, np.uint8)
+        age[rows], fresh[rows] = np.repeat(ages, self._widths), np.repeat(news, self._widths)
         return Readings.single(slot.time, slot.clock, raw, faults, age, fresh)
+
+
+def _read_alike(old: Device, new: Device) -> bool:
+    """Whether they differ at most in what is done with a reading afterwards."""
+    afterwards = ChannelTable.model_fields.keys() - {"unit", "scale", "offset", "invalid"}
+
+    def places(device: Device) -> list[object]:
+        return [
+            (name, [p for p in table if p[0] not in afterwards]) for name, table in device.channels.items()
+        ]
+
+    return (old.table, old.period, places(old)) == (new.table, new.period, places(new))

@@ -23,6 +23,10 @@ class DeviceError(Exception):
         self.fault = fault
 
 
+class NotAskedError(DeviceError):
+    """Asking now would not be safe. That cost the link nothing, so there is no need to back off."""
+
+
 @dataclass(frozen=True)
 class Sample:
     """One reading of each of a device's channels, in their order. NaN where there is a fault."""

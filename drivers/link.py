@@ -4,19 +4,28 @@ Invariants:
 - Whoever sends or receives holds `lock`, so one exchange runs at a time.
 - `buffer` holds what has arrived on the current connection and has not been taken, up to MAX_BUFFER.
 - A link that fails closes its handle at once. The next `open` goes by the endpoint's name again.
+- What a link knows of its devices outlasts its connections, and a reload of the rig.
 """
 
 from __future__ import annotations
 
 import asyncio
+import math
 import os
 import time
-from typing import Any, cast
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any, TypeVar, cast
 
+from ..config import Fault
 from ..config.endpoints import Endpoint, SerialPort
+from ..config.rig import Device
 from .base import DeviceError
 
 MAX_BUFFER = 1 << 17
+
+T = TypeVar("T")
 
 
 class Link:
@@ -27,8 +36,31 @@ class Link:
         self.last_arrival = 0.0
         # Until then, bytes on the link may be the late answer to a request that was given up.
         self.suspect_until = 0.0
+        self.opened = 0.0  # when the current connection was made
+        # How long the link can be held up before a reading on it is in danger of going stale.
+        self.slack = math.inf
+        self._silences = 0
+        self._shared: dict[object, Any] = {}
         self._connection: _Connection | None = None
+        self._closing: _Connection | None = None
+        self._opening: Future[Any] | None = None
         self._waiter: asyncio.Future[None] | None = None
+
+    def serve(self, devices: Sequence[Device]) -> None:
+        """Note the devices that are on the link now. Their line settings hold from the next `open`."""
+        self.slack = min(((device.max_age - device.period) / 2 for device in devices), default=math.inf)
+        if devices:
+            self.endpoint = devices[0].table.url.endpoint
+
+    def shared(self, kind: Callable[[], T]) -> T:
+        """The link's one object of this class, for what the devices of a protocol have in common."""
+        if kind not in self._shared:
+            self._shared[kind] = kind()
+        return self._shared[kind]
+
+    @property
+    def is_open(self) -> bool:
+        return self._connection is not None
 
     async def open(self, timeout: float) -> bool:
         """Make sure that the link is open. True if it had to connect."""
@@ -39,12 +71,18 @@ class Link:
         self._connection = connection
         try:
             async with asyncio.timeout(timeout):
-                connection.transport = await _connect(self.endpoint, connection)
+                if self._closing:  # a serial port closes in a thread, and is locked until then
+                    await self._closing.closed.wait()
+                connection.transport = await self._connect(connection)
         except Exception as error:  # pyserial also lets termios.error and ValueError through
             raise DeviceError(f"cannot open {self.endpoint}: {reason(error)}") from None
         finally:
             if connection.transport is None:
                 self._connection = None
+        if self._connection is not connection:
+            connection.transport.abort()
+            raise DeviceError(f"{self.endpoint} was closed")
+        self.opened, self._silences = time.monotonic(), 0
         return True
 
     def send(self, data: bytes) -> None:
@@ -75,17 +113,55 @@ class Link:
         while await self.more(self.suspect_until):
             self.buffer.clear()
 
+    async def quiet(self, gap: float, patience: float) -> None:
+        """Wait until nothing has arrived for `gap` seconds."""
+        deadline = time.monotonic() + gap + patience
+        while (end := self.last_arrival + gap) > time.monotonic():
+            if end > deadline:
+                raise DeviceError("the line never goes quiet", Fault.BAD_REPLY)
+            await self.more(end)
+
+    def unanswered(self) -> None:
+        """Note a timeout. After two with no byte between them, a TCP connection may be half open."""
+        self._silences += 1
+        if self._silences > 1 and not isinstance(self.endpoint, SerialPort):
+            self.drop()
+
     def drop(self) -> None:
         connection, self._connection = self._connection, None
-        if connection and connection.transport and not connection.transport.is_closing():
-            connection.transport.abort()
+        if connection and connection.transport:
+            self._closing = connection
+            if not connection.transport.is_closing():
+                connection.transport.abort()
         self._wake()
 
     async def close(self) -> None:
-        connection = self._connection
         self.drop()
-        if connection and connection.transport:
-            await connection.closed.wait()
+        if self._closing:
+            await self._closing.closed.wait()
+
+    async def _connect(self, protocol: asyncio.Protocol) -> asyncio.Transport:
+        loop, endpoint = asyncio.get_running_loop(), self.endpoint
+        if not isinstance(endpoint, SerialPort):
+            transport, _ = await loop.create_connection(lambda: protocol, endpoint.host, endpoint.port)
+            return cast(asyncio.Transport, transport)
+
+        from serial_asyncio_fast import SerialTransport
+
+        # A thread of its own, and only one: a port that hangs must not use up the loop's threads.
+        if self._opening and not self._opening.done():
+            raise TimeoutError
+        executor = ThreadPoolExecutor(1, "serial-open")
+        opening = self._opening = executor.submit(_open_port, endpoint)
+        executor.shutdown(wait=False)
+        try:
+            port = await asyncio.wrap_future(opening)
+            serial_transport = SerialTransport(loop, protocol, port)
+        except BaseException:
+            opening.add_done_callback(_close_unwanted)
+            raise
+        _check_parity(port)  # last, since the transport sets the port up again
+        return serial_transport
 
     def _wake(self) -> None:
         if self._waiter and not self._waiter.done():
@@ -109,37 +185,39 @@ class _Connection(asyncio.Protocol):
             link.drop()
             return
         link.buffer += data
-        link.last_arrival = time.monotonic()
+        link.last_arrival, link._silences = time.monotonic(), 0
         link._wake()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.closed.set()
         if self.link._connection is self:
-            self.transport = None
             self.link.drop()
 
 
-async def _connect(endpoint: Endpoint, protocol: asyncio.Protocol) -> asyncio.Transport:
-    loop = asyncio.get_running_loop()
-    if not isinstance(endpoint, SerialPort):
-        transport, _ = await loop.create_connection(lambda: protocol, endpoint.host, endpoint.port)
-        return cast(asyncio.Transport, transport)
-
-    from serial_asyncio_fast import create_serial_connection
+def _open_port(endpoint: SerialPort) -> Any:
+    import serial
 
     framing: dict[str, Any] = {"parity": endpoint.parity, "bytesize": endpoint.bytesize}
     if os.path.realpath(endpoint.path).startswith("/dev/pts/"):
         framing = {}  # a pseudo-terminal has no wire, and refuses parity
-    transport, _ = await create_serial_connection(
-        loop,
-        lambda: protocol,
-        endpoint.path,
-        baudrate=endpoint.baud,
-        stopbits=endpoint.stopbits,
-        exclusive=True,
-        **framing,
-    )
-    return transport
+    return serial.Serial(endpoint.path, endpoint.baud, stopbits=endpoint.stopbits, exclusive=True, **framing)
+
+
+def _close_unwanted(opening: Future[Any]) -> None:
+    """A port that opens after it was given up would keep its lock, and could never be opened again."""
+    if not opening.cancelled() and not opening.exception():
+        opening.result().close()
+
+
+def _check_parity(port: Any) -> None:
+    """Have a byte with the wrong parity read as zero. pyserial lets it through as some other character."""
+    if os.name == "posix" and port.parity != "N":
+        import termios
+
+        with suppress(termios.error):
+            settings = termios.tcgetattr(port.fileno())
+            settings[0] = settings[0] & ~termios.IGNPAR | termios.INPCK
+            termios.tcsetattr(port.fileno(), termios.TCSANOW, settings)
 
 
 def reason(error: BaseException) -> str:
