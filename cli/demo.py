@@ -18,6 +18,10 @@ def command(
         Path | None,
         typer.Option(metavar="FOLDER", help="Keep the demo's rig file and journal in this folder."),
     ] = None,
+    influxdb: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Also write to the database `rigs` of this InfluxDB 1.x."),
+    ] = None,
 ) -> None:
     """Run simulators, an embedded broker and the daemon together, with a live table."""
     import asyncio
@@ -26,4 +30,4 @@ def command(
     from .demo_run import run_demo
 
     with TemporaryDirectory(prefix="rigfuse-demo-") as scratch:
-        asyncio.run(run_demo(example, keep or Path(scratch), duration, seed))
+        asyncio.run(run_demo(example, keep or Path(scratch), duration, seed, influxdb))

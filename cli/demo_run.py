@@ -1,6 +1,7 @@
 """Puts the demo together: an example rig on free ports, its simulators, a broker and the daemon."""
 
 import asyncio
+import json
 import logging
 import re
 import socket
@@ -13,6 +14,7 @@ from typing import cast
 
 from ..config import InputError, Rig, load_rig
 from ..config.endpoints import Socket
+from ..config.outputs.listening import ListeningTable
 from ..config.outputs.mqtt import MqttTable
 from ..config.rigs import example_text
 from ..daemon.service import open_daemon
@@ -22,11 +24,18 @@ from .common import stop_on_signals
 from .demo_table import watch
 
 _MARK = "# Written by `rigfuse demo`, which replaces it on each run.\n"
+_SERVERS = {
+    "web": ("Panel:", "http://{}/"),
+    "modbus_server": ("SCADA:", "Modbus TCP at {}"),
+    "json_server": ("LabVIEW:", "JSON lines at {}"),
+}
 
 
-async def run_demo(example: str, folder: Path, duration: float | None, seed: int) -> None:
+async def run_demo(
+    example: str, folder: Path, duration: float | None, seed: int, influxdb: str | None
+) -> None:
     stop = stop_on_signals()
-    rig = _write_rig(example, folder)
+    rig = _write_rig(example, folder, influxdb)
     async with AsyncExitStack() as stack:
         if find_spec("amqtt"):
             broker = cast(MqttTable, rig.outputs["mqtt"]).url
@@ -42,6 +51,9 @@ async def run_demo(example: str, folder: Path, duration: float | None, seed: int
         simulation = Simulation(rig, seed)
         await stack.enter_async_context(serve(rig, simulation))
         daemon = await stack.enter_async_context(open_daemon(rig))
+        for section, (label, form) in _SERVERS.items():
+            if section in rig.outputs:
+                print(f"{label:9}{form.format(cast(ListeningTable, rig.outputs[section]).listen)}")
         print(f"Journal: {daemon.hub.journal.path}")
         print("Every instrument is simulated. Ctrl+C stops the demo.\n", flush=True)
         if duration:
@@ -50,7 +62,7 @@ async def run_demo(example: str, folder: Path, duration: float | None, seed: int
         await race(daemon.run(stop), watch(daemon.hub, simulation))
 
 
-def _write_rig(example: str, folder: Path) -> Rig:
+def _write_rig(example: str, folder: Path, influxdb: str | None) -> Rig:
     """The example, with each of its loopback ports changed for a free one."""
     text, path = example_text(example), folder / "rig.toml"
     with ExitStack() as held:
@@ -63,6 +75,8 @@ def _write_rig(example: str, folder: Path) -> Rig:
             raise InputError(f"{path}: is not the demo's own, and would be overwritten. Use another folder")
         folder.mkdir(parents=True, exist_ok=True)
         moved = re.sub(r"127\.0\.0\.1:\d+", lambda found: f"127.0.0.1:{free[found[0]]}", text)
+        if influxdb:
+            moved += f'\n[influxdb]\nurl = {json.dumps(influxdb)}\ndatabase = "rigs"\n'
         path.write_bytes((_MARK + moved).encode())
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None

@@ -3,7 +3,7 @@
 # Debian's packages are unpacked under .servers/, not installed: that needs no root and starts no service.
 # It never fails: a test whose program is missing skips, or fails under CI=true.
 set -u
-wanted=(mosquitto:mosquitto influxd:influxdb victoria-metrics:victoria-metrics mbpoll:mbpoll
+wanted=(mosquitto:mosquitto mosquitto_passwd:mosquitto influxd:influxdb victoria-metrics:victoria-metrics mbpoll:mbpoll
     chromium:chromium systemd-analyze:systemd "$@")
 
 home="$(cd "$(dirname "$0")/.." && pwd)/.servers"

@@ -40,7 +40,7 @@ class RawServerTable(ListeningTable):
     def _is_not_open_by_accident(self) -> Self:
         if not self.listen.loopback and not self.allow:
             raise ValueError(
-                f'listens on {self.listen}, beyond loopback, so it needs its clients: allow = ["192.0.2.0/24"]'
+                f'listens on {self.listen}, beyond loopback, so list its clients: allow = ["192.0.2.0/24"]'
             )
         return self
 

@@ -1,6 +1,7 @@
 """What the tests share."""
 
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -15,3 +16,9 @@ def public_data(name):
     if not path.exists():
         pytest.skip(f"the public data file {name} is absent; RIGFUSE_PUBLIC_DATA names its folder")
     return path
+
+
+def copy_of_the_source(folder):
+    """The working tree, to build from without leaving anything in the checkout."""
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "state", "ports")
+    return shutil.copytree(ROOT, folder, ignore=ignored, dirs_exist_ok=True)

@@ -1,7 +1,6 @@
 """The package as users get it: from a wheel or a git URL, away from the checkout."""
 
 import re
-import shutil
 import subprocess
 import sys
 import zipfile
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from support import ROOT
+from support import ROOT, copy_of_the_source
 
 UV = Path(sys.executable).with_name("uv")
 
@@ -23,9 +22,7 @@ def run(*command, **options):
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
     """A repository with the working tree's files."""
-    folder = tmp_path_factory.mktemp("source")
-    ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "state", "ports")
-    shutil.copytree(ROOT, folder, ignore=ignored, dirs_exist_ok=True)
+    folder = copy_of_the_source(tmp_path_factory.mktemp("source"))
     run("git", "init", "-q", cwd=folder)
     run("git", "add", ".", cwd=folder)
     run("git", "-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-qm", "test", cwd=folder)

@@ -1,0 +1,5 @@
+"""The [json_server] section."""
+
+from .listening import RawServerTable
+
+SECTION = RawServerTable
