@@ -69,7 +69,8 @@ def test_fifty_clients_with_one_never_reading_cost_no_scan(tmp_path, processes):
     # Long lines fill the silent client's buffers at once, and the period leaves room for a busy machine.
     channels = "".join(f'c{i} = {{ unit = "mm" }}\n' for i in range(200))
     rig.write_text(
-        f'[rig]\nname = "r"\nperiod = "400 ms"\n[json_server]\nlisten = "127.0.0.1:{port}"\n[channels]\n{channels}'
+        f'[rig]\nname = "r"\nperiod = "400 ms"\n'
+        f'[json_server]\nlisten = "127.0.0.1:{port}"\n[channels]\n{channels}'
     )
     daemon = processes.start("run", rig).says("scanning")
     with ExitStack() as stack:
