@@ -1,0 +1,49 @@
+"""Serves the live page, the JSON API, /healthz and /metrics."""
+
+import asyncio
+import logging
+from contextlib import AsyncExitStack
+
+from ...config.errors import RigKeyError
+from ...config.outputs.web import WebTable
+from ...drivers.link import reason
+from ..hub import Hub
+from ..web.connections import listen
+from ..web.guard import guard
+from ..web.routes import Site
+from .base import Output
+
+log = logging.getLogger("rigfuse")
+
+
+class WebOutput(Output):
+    def __init__(self, table: WebTable, hub: Hub) -> None:
+        super().__init__(table, hub)
+        self._table = table
+        self._stack = AsyncExitStack()
+        self._site: Site | None = None
+
+    async def open(self) -> None:
+        # A recording has no live page, and the rig's daemon may have the port.
+        if not self.hub.live:
+            return
+        table = self._table
+        middleware = guard(table.token(), table.listen.loopback)
+        site = Site(self.hub, table.headline)
+        async with AsyncExitStack() as stack:
+            stack.callback(site.close)
+            try:
+                await stack.enter_async_context(listen(site.routes(), middleware, table))
+            except OSError as error:
+                raise RigKeyError("web.listen", f"cannot listen on {table.listen}: {reason(error)}") from None
+            self._site, self._stack = site, stack.pop_all()
+        log.info("web: serving http://%s/", table.listen)
+
+    async def run(self) -> None:
+        await (self._site.watch.run() if self._site else asyncio.Event().wait())
+
+    async def close(self) -> None:
+        await self._stack.aclose()
+
+
+OUTPUT = WebOutput

@@ -1,0 +1,27 @@
+"""The page's files. They are read once, so an upgrade under a running daemon cannot mix two releases."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from aiohttp import web
+
+from .replies import RefusedError
+
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_UPLOT = ("uPlot.iife.js", "uPlot.min.css")
+
+
+class Assets:
+    def __init__(self) -> None:
+        paths = [path for path in (Path(__file__).parent / "static").iterdir() if path.suffix in _TYPES]
+        # Only its files are wanted, so the package is found and not imported.
+        if (spec := find_spec("uplot")) and spec.origin:
+            paths += [Path(spec.origin).parent / "static" / name for name in _UPLOT]
+        self._files = {path.name: (path.read_bytes(), _TYPES[path.suffix]) for path in paths}
+
+    async def serve(self, request: web.Request) -> web.Response:
+        name = request.match_info.get("file", "index.html")
+        if name not in self._files:
+            raise RefusedError(404, "not found")
+        body, kind = self._files[name]
+        return web.Response(body=body, content_type=kind, charset="utf-8")

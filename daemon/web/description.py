@@ -1,0 +1,84 @@
+"""What a rig has, for clients; and how the page lays it out."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import orjson
+
+from ... import __version__
+from ...config import Rig
+from ...config.errors import suggestion
+from .replies import RefusedError, printable
+
+HEADLINES = 6
+
+# The outputs that a kind of model is there for. For any other kind, its first.
+_PURPOSE = {
+    "holdup": ("water_holdup", "oil_holdup", "void_fraction", "water_height"),
+    "slip": ("slip_factor", "solid_velocity"),
+    "pipe_flow": ("flow", "velocity"),
+    "orifice": ("base_flow", "mass_flow"),
+    "turbine": ("base_flow", "mass_flow"),
+    "gas": ("density",),
+}
+
+
+def known_name(rig: Rig, name: str) -> str:
+    names = rig.plan.units
+    if name not in names:
+        name = printable(name)
+        raise RefusedError(404, f'"{name}" is not a value of this rig.{suggestion(name, names)}')
+    return name
+
+
+def describe(rig: Rig) -> dict[str, Any]:
+    models = {name: step.model.name for step in rig.plan.steps for name, _ in step.outputs.values()}
+    return {
+        "rig": rig.name,
+        "version": __version__,
+        "period": rig.period,
+        "coverage": rig.plan.coverage,
+        "models": [{"name": name, "kind": keys["kind"]} for name, keys in rig.models.items()],
+        "values": [
+            {
+                "name": name,
+                "unit": unit.text,
+                "model": models.get(name),
+                "device": rig.channels[name].device if name in rig.channels else None,
+            }
+            for name, unit in rig.plan.units.items()
+        ],
+    }
+
+
+def for_the_page(rig: Rig, headline: Sequence[str] | None) -> dict[str, Any]:
+    """`setup` changes whenever the page must be built again."""
+    panel = describe(rig) | {
+        "headline": list(dict.fromkeys(headline or _usual_headline(rig))),
+        "columns": [_column(rig, name) for name, keys in rig.models.items() if keys["kind"] == "holdup"],
+        "risers": [],
+    }
+    for value, unit in zip(panel["values"], rig.plan.units.values(), strict=True):
+        value["factor"] = unit.factor
+    return panel | {"setup": hashlib.sha256(orjson.dumps(panel)).hexdigest()[:16]}
+
+
+def _usual_headline(rig: Rig) -> list[str]:
+    """Each model's purpose, or else the first channels. In a crowd, models that feed others give way."""
+    steps = rig.plan.steps
+    used = {name.partition(".")[0] for step in steps for name in step.inputs}
+    candidates = []
+    for step in steps:
+        purpose = _PURPOSE.get(rig.models[step.model.name]["kind"], ())
+        outputs = [output for output in purpose if output in step.outputs] or [next(iter(step.outputs))]
+        feeds = step.model.name in used and len(outputs) == 1
+        candidates += [((feeds, rank), step.outputs[output][0]) for rank, output in enumerate(outputs)]
+    chosen = {name for _, name in sorted(candidates, key=lambda candidate: candidate[0])[:HEADLINES]}
+    return [name for _, name in candidates if name in chosen] or list(rig.channels)[:HEADLINES]
+
+
+def _column(rig: Rig, model: str) -> dict[str, Any]:
+    taps = rig.plan.constants.get(rig.models[model]["tap_distance"])
+    return {"model": model, "taps": None if taps is None else float(np.ravel(taps.value)[0])}

@@ -1,0 +1,96 @@
+// The dialog that tells where a value's uncertainty comes from. It shows one scan, and says which.
+
+import { explanation, get } from "./api.js";
+import { byId, html, table } from "./dom.js";
+import { count, flagText, moment, percent, secondsOf, significant, unitText } from "./format.js";
+import { badge, inWords } from "./reading.js";
+
+const dialog = byId("budget");
+let request = 0;
+
+dialog.addEventListener("click", (event) => event.target === dialog && dialog.close());
+
+export const closeBudget = () => dialog.close();
+
+const amount = (number, unit) => `${significant(number, 2)} ${unitText(unit ?? "1")}`.trim();
+
+const flagged = ({ quality, flags }) => [badge(quality), html("span", { class: "flags" }, flags.map(flagText).join(", "))];
+
+function share(fraction) {
+  const bar = html("i");
+  bar.style.width = `${Math.min(100, Math.max(0, 100 * fraction))}%`;
+  return html("span", { class: "share" }, bar, `${(100 * fraction).toFixed(1).replace(/^-(0\.0)$/, "$1")} %`);
+}
+
+function sources({ budget, unit }) {
+  if (!budget.length) return html("p", { class: "note" }, "The rig file states no uncertainty for this value.");
+  const rows = budget.map((row) => [
+    row.source,
+    row.effect,
+    amount(row.u, row.unit),
+    significant(row.sensitivity, 3),
+    amount(row.contribution, unit),
+    share(row.share),
+  ]);
+  return html("div", { class: "sources" }, table(["Source", "Effect", "u>", "Sensitivity>", "Contribution>", "Share of variance>"], rows));
+}
+
+function summary({ u, unit, k, dof, coverage, u_random: random, u_systematic: systematic }) {
+  const freedom = dof === null ? "" : `, on ${significant(dof, 3)} degrees of freedom`;
+  return html(
+    "p",
+    { class: "note" },
+    `Standard uncertainty ${amount(u, unit)}: random ${amount(random, unit)}, systematic ${amount(systematic, unit)}. `,
+    `k = ${k.toFixed(2)} for ${percent(coverage)}${freedom}.`,
+  );
+}
+
+function merge({ name, unit, inputs }) {
+  const rows = inputs.map(({ name: input, value, u, weight }) =>
+    value === null || u === null
+      ? [input, "no value", ""]
+      : [input, inWords({ value, expanded: u, unit: unit ?? "1" }), share(weight ?? 0)],
+  );
+  return table([`Merged into ${name}`, `Value ± u${unit ? "" : ", in SI"}>`, "Weight>"], rows);
+}
+
+/** For a value that is not good: which of the values behind it are not. */
+function causes({ name, chain }) {
+  const rows = chain.filter((link) => link.quality !== "good" && link.name !== name).map((link) => [link.name, flagged(link)]);
+  return rows.length > 0 && table(["Behind it", "Quality"], rows);
+}
+
+function contents(found) {
+  const known = found.quality !== "bad";
+  return [
+    html("div", { class: "result" }, html("strong", {}, known ? inWords(found) : "No value"), html("span", {}, flagged(found))),
+    known && summary(found),
+    causes(found),
+    known && sources(found),
+    ...(known ? found.merges.map(merge) : []),
+  ];
+}
+
+export function openBudget(name, plot) {
+  const button = (text, onclick) => html("button", { type: "button", class: "control", onclick }, text);
+  const body = html("div", { class: "sheet-body" }, html("p", { class: "note" }, "Working it out…"));
+  const stamp = html("p", { class: "note" });
+  const tools = [button("Refresh", load), button("Plot", () => (dialog.close(), plot(name))), button("Close", closeBudget)];
+
+  async function load() {
+    const own = ++request;
+    const found = await get(`api/v1/budgets/${encodeURIComponent(name)}`).catch((error) => error);
+    if (own !== request) return;
+    const failed = found instanceof Error;
+    const parts = failed ? [html("p", { class: "problem" }, `No budget: ${explanation(found)}.`)] : contents(found);
+    body.replaceChildren(...parts.filter(Boolean));
+    stamp.textContent = failed ? "" : `As it was in scan ${count(found.seq)}, at ${moment(secondsOf(found.time))}`;
+  }
+
+  const title = html("div", {}, html("h2", {}, "Uncertainty budget"), html("h3", {}, name), stamp);
+  dialog.replaceChildren(
+    html("div", { class: "sheet" }, html("div", { class: "card-head" }, title, html("div", { class: "tools" }, tools)), body),
+  );
+  dialog.showModal();
+  load();
+}

@@ -1,0 +1,55 @@
+// The top of the page: which rig, whether it is live, and what needs attention.
+
+import { byId, html, redraw, setAttributes, setText } from "./dom.js";
+import { clock, count, date, duration, moment, percent, secondsOf } from "./format.js";
+import { badge } from "./reading.js";
+
+const REASONS = {
+  lost: "The daemon does not answer.",
+  stalled: "The daemon answers, but scanning has stalled.",
+  starting: "Waiting for the first scan.",
+  refused: "The daemon refuses the token. Reload the page to enter another.",
+  broken: "The page could not show the daemon's answer.",
+};
+
+const notices = new Map();
+let rigName = "rigfuse";
+
+export function showRig(rig) {
+  rigName = rig.rig;
+  notices.clear();
+  setText(byId("rig"), rig.rig);
+  setText(byId("about"), `A scan every ${duration(rig.period)} · ± at ${percent(rig.coverage)} coverage`);
+  setText(byId("version"), `rigfuse ${rig.version}`);
+}
+
+/** Puts [quality, text] pairs in the header, as links to a part of the page that may be out of sight. */
+export function notify(section, pairs) {
+  notices.set(section, pairs);
+  const links = ["values", "status", "calibrations"].flatMap((id) =>
+    (notices.get(id) ?? []).map(([quality, text]) => html("a", { href: `#${id}` }, badge(quality, text))),
+  );
+  redraw(byId("summary"), links);
+}
+
+export function showScan(scan) {
+  const seconds = secondsOf(scan.time);
+  setText(byId("time"), clock(seconds));
+  setText(byId("seq"), `${date(seconds)} · scan ${count(scan.seq)}`);
+}
+
+export function showState(state, scan, age) {
+  setAttributes(document.body, { "data-state": state });
+  const label = { live: "Live", connecting: "Connecting", paused: "Paused" }[state] ?? "Not live";
+  setText(byId("state"), label);
+  const title = state in REASONS ? `NOT LIVE · ${rigName}` : `${rigName} · rigfuse`;
+  if (document.title !== title) document.title = title;
+
+  const banner = byId("banner");
+  banner.hidden = !(state in REASONS);
+  if (banner.hidden) return;
+  if (!banner.firstChild) banner.append(html("strong"), " ", html("span", { "aria-hidden": "true" }));
+  const ago = age === null ? "" : `, ${duration(Math.max(1, Math.round(age)))} ago`;
+  setText(banner.firstChild, `Not live. ${REASONS[state]}`);
+  setText(banner.lastChild, scan ? `These are the values of ${moment(secondsOf(scan.time))}${ago}.` : "");
+}

@@ -1,0 +1,74 @@
+// Builds the panel for the daemon's rig, and builds it again when that changes.
+//
+// A part of the panel is an object with a `node`, and any of `update(scan, answer)`, `idle(now)`,
+// `restyle()` and `close()`.
+
+import { get } from "./api.js";
+import { closeBudget, openBudget } from "./budget.js";
+import { calibrations } from "./calibrations.js";
+import { byId, html } from "./dom.js";
+import { follow } from "./feed.js";
+import { secondsOf } from "./format.js";
+import { showRig, showScan, showState } from "./header.js";
+import { headline } from "./headline.js";
+import { holdup } from "./holdup.js";
+import { recall, remember } from "./preferences.js";
+import { riser } from "./riser.js";
+import { status } from "./status.js";
+import { trends } from "./trends.js";
+import { valueList } from "./values.js";
+
+let rig = null;
+let parts = [];
+let shown = null;
+
+function build(described) {
+  // Another release has other scripts.
+  if (rig && rig.version !== described.version) location.reload();
+  for (const part of parts) part.close?.();
+  closeBudget();
+  [parts, shown] = [[], null];
+  showRig(described);
+
+  const place = (part) => (parts.push(part), part.node);
+  const charts = trends(described);
+  const explain = (name) => openBudget(name, charts.show);
+  const drawings = [
+    ...described.columns.map((column) => place(holdup(described, column, explain))),
+    ...described.risers.map((sections) => place(riser(described, sections, explain))),
+  ];
+  byId("panel").replaceChildren(
+    place(headline(described, explain)),
+    html("div", { class: "figures" }, drawings.length > 0 && html("div", { class: "drawings" }, drawings), place(charts)),
+    place(valueList(described, explain)),
+    place(status()),
+    place(calibrations()),
+  );
+  rig = described;
+}
+
+async function onAnswer(answer) {
+  if (answer.setup !== rig?.setup) build(await get("panel/rig"));
+  const { scan } = answer;
+  if (!scan || answer.setup !== rig.setup || (scan.seq === shown?.seq && scan.time === shown.time)) return;
+  showScan(scan);
+  for (const part of parts) part.update?.(scan, answer);
+  shown = scan;
+}
+
+function onState(state, age) {
+  showState(state === "live" && !shown ? "starting" : state, shown, age);
+  if (state !== "live" && state !== "paused" && shown) {
+    for (const part of parts) part.idle?.(secondsOf(shown.time) + age);
+  }
+}
+
+const root = document.documentElement;
+root.dataset.theme = recall("theme") ?? "dark";
+byId("theme").addEventListener("click", () => {
+  root.dataset.theme = root.dataset.theme === "dark" ? "light" : "dark";
+  remember("theme", root.dataset.theme);
+  for (const part of parts) part.restyle?.();
+});
+
+follow(onAnswer, onState);

@@ -1,0 +1,45 @@
+// One value on the page: its figures, and its quality as a shape, a word and a colour.
+
+import { html, setAttributes, setText } from "./dom.js";
+import { flagText, rounded, unitText } from "./format.js";
+
+export const badge = (quality, text = quality) => html("span", { class: "badge", "data-quality": quality }, text);
+
+export const usable = (value) => value.quality !== "bad";
+
+/** Such as "606 ± 48 mm". */
+export function inWords({ value, expanded, unit = "1" }) {
+  const [shown, spread] = rounded(value, expanded);
+  return [shown, expanded > 0 && `± ${spread}`, unitText(unit)].filter(Boolean).join(" ");
+}
+
+/** The elements of a value, for the caller to lay out, and a function that fills them in. */
+export function reading(unit) {
+  const parts = {
+    value: html("span", { class: "value" }, "—"),
+    spread: html("span", { class: "spread" }),
+    unit: html("span", { class: "unit", title: unit }, unitText(unit)),
+    quality: badge("unknown", ""),
+    flags: html("span", { class: "flags" }),
+  };
+  parts.show = ({ value, expanded, quality, flags }) => {
+    const [shown, spread] = quality === "bad" ? ["—", ""] : rounded(value, expanded);
+    setText(parts.value, shown);
+    setText(parts.spread, expanded > 0 ? `± ${spread}` : "");
+    setText(parts.quality, quality);
+    setAttributes(parts.quality, { "data-quality": quality });
+    setText(parts.flags, flags.map(flagText).join(", "));
+    setAttributes(parts.flags, { title: flags.join(", ") });
+  };
+  return parts;
+}
+
+/** A button that opens a value's budget. */
+export const opener = (classes, name, explain, ...children) =>
+  html(
+    "button",
+    { type: "button", class: classes, "data-name": name, title: `Budget of ${name}`, onclick: () => explain(name) },
+    ...children,
+  );
+
+export const described = (rig, name) => rig.values.find((value) => value.name === name);

@@ -1,0 +1,70 @@
+// A riser: its measured sections on the profile that the one-dimensional model gives for the same flows.
+
+import { keepAsking } from "./api.js";
+import { card, html, setAttributes, setText, table } from "./dom.js";
+import { significant } from "./format.js";
+import { profile } from "./profile.js";
+import { described, opener, reading } from "./reading.js";
+
+const REFRESH = 2;
+
+// What a section may measure: its heading, its key in the legend, and its marker.
+const ROLES = {
+  gamma: ["Gamma", "gamma", "ring"],
+  pressure: ["Pressure", "pressure", "square"],
+  merged: ["Merged", "merged", "disc"],
+  solid_velocity: ["Solids' velocity", "solids", "disc"],
+  gas_velocity: [null, "gas", "diamond"],
+};
+
+function sectionTable(rig, sections, explain) {
+  const roles = Object.keys(ROLES).filter((role) => ROLES[role][0] && sections.some((section) => section[role].length));
+  const cells = [];
+  function cell(name) {
+    const parts = reading(described(rig, name).unit);
+    const figures = html("span", {}, parts.value, " ", parts.spread, " ", parts.unit);
+    const node = opener("cell", name, explain, parts.quality, figures);
+    cells.push((scan) => {
+      parts.show(scan.values[name]);
+      setAttributes(node, { "data-quality": scan.values[name].quality });
+    });
+    return node;
+  }
+  const rows = [...sections].reverse().map((section) => [
+    `${significant(section.height, 4)} m`,
+    ...roles.map((role) => section[role].map(cell)),
+  ]);
+  return {
+    node: html("div", { class: "sections scroll" }, table(["Height", ...roles.map((role) => `${ROLES[role][0]}>`)], rows)),
+    update: (scan) => cells.forEach((show) => show(scan)),
+  };
+}
+
+export function riser(rig, { height, sections }, explain) {
+  const series = (...roles) =>
+    roles
+      .map((role) => ({
+        label: ROLES[role][1],
+        marker: ROLES[role][2],
+        points: sections.flatMap((section) => section[role].map((name) => ({ ...described(rig, name), z: section.height }))),
+      }))
+      .filter(({ points }) => points.length);
+  const plots = [
+    ["Solid fraction", series("gamma", "pressure", "merged"), ["solid_fraction"]],
+    ["Velocity", series("solid_velocity", "gas_velocity"), ["solid_velocity", "gas_velocity"]],
+  ]
+    .filter(([, measured]) => measured.length)
+    .map(([title, measured, curves]) => profile(title, height, measured, curves));
+  const list = sectionTable(rig, sections, explain);
+  const note = html("span", { class: "note" });
+  const close = keepAsking("panel/profile", REFRESH, (found) => {
+    for (const plot of plots) plot.predict(found?.curves);
+    setText(note, found?.curves ? "Lines: the model, at the present flows" : `No model line: ${found?.problem ?? "not known"}`);
+  });
+  const body = html("div", { class: "perishable" }, html("div", { class: "profiles" }, plots.map((plot) => plot.node)), list.node);
+  return {
+    node: card("riser", "Axial profile", note, body),
+    update: (scan) => [...plots, list].forEach((part) => part.update(scan)),
+    close,
+  };
+}
