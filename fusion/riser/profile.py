@@ -1,0 +1,182 @@
+"""The steady, one-dimensional profile of a riser: drag against weight, with constant fluxes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, astuple, dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..units import STANDARD_GRAVITY
+from .sde import SCHEMES
+
+MAX_STEPS = 200_000
+MAX_PATH_STEPS = 200_000_000
+
+# A stochastic step, as a part of the distance over which the velocity relaxes.
+_STEP = 0.04
+_MAX_SLOPES = 50_000
+
+
+@dataclass(frozen=True)
+class Riser:
+    """In SI. Raises ValueError if these cannot describe a riser."""
+
+    height: float
+    diameter: float
+    solid_density: float
+    solid_flux: float
+    superficial_velocity: float
+    inlet_fraction: float = 0.05
+    gas_density: float = 1.19
+    gas_viscosity: float = 1.8e-5
+    velocity_ratio: float = 0.79  # of solids to gas, where drag balances weight
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            if not 1e-12 < value < 1e12:
+                raise ValueError(f"the {name.replace('_', ' ')} must be positive and finite, not {value:g}")
+        if max(self.inlet_fraction, self.velocity_ratio) >= 1:
+            raise ValueError("the inlet fraction and the velocity ratio must be less than 1")
+        if self.solid_density <= self.gas_density:
+            raise ValueError("the solids must be denser than the gas")
+
+    @property
+    def inlet_velocity(self) -> float:
+        return self.solid_flux / (self.solid_density * self.inlet_fraction)
+
+    def fraction(self, solids: Array) -> Array:
+        """Here and below, `solids` is their velocity."""
+        return self.solid_flux / (self.solid_density * solids)
+
+    def gas_velocity(self, solids: Array) -> Array:
+        return self.superficial_velocity / (1 - self.fraction(solids))
+
+    def slope(self, solids: Array) -> Array:
+        """dU_s/dz."""
+        slip = (1 - solids / self.gas_velocity(solids)) / (1 - self.velocity_ratio)
+        buoyancy = 1 - self.gas_density / self.solid_density
+        return STANDARD_GRAVITY * buoyancy * (slip * np.abs(slip) - 1) / solids
+
+    def load(self, solids: Array) -> Array:
+        """The part of −dP/dz that carries the weight and the wall's friction."""
+        fraction, gas = self.fraction(solids), self.gas_velocity(solids)
+        gas_mass = (1 - fraction) * self.gas_density
+        friction = 0.079 * (self.gas_density * gas * self.diameter / self.gas_viscosity) ** -0.25
+        weight = (gas_mass + fraction * self.solid_density) * STANDARD_GRAVITY
+        return weight + 2 * friction * gas_mass * gas**2 / self.diameter
+
+    def state(self, solids: Array, carried: Array) -> Profile:
+        """`carried` is the integral of `load`. The two terms of acceleration integrate exactly."""
+        gas, inlet = self.gas_velocity(solids), np.asarray(self.inlet_velocity)
+        gained = self.solid_flux * (solids - inlet)
+        gained += self.gas_density * self.superficial_velocity * (gas - self.gas_velocity(inlet))
+        return Profile(self.fraction(solids), solids, gas, gained + carried)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """In SI, with an element for each height asked for."""
+
+    solid_fraction: Array
+    solid_velocity: Array
+    gas_velocity: Array
+    pressure_drop: Array  # from the inlet
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Statistics over the paths of the stochastic form."""
+
+    mean: Profile
+    deviation: Profile
+    standard_error: Profile
+    steps: int
+
+
+def axial_profile(riser: Riser, heights: ArrayLike) -> Profile:
+    """The deterministic profile at these heights above the inlet. Raises ValueError if there is none."""
+    _, solution = _solve(riser)
+    return riser.state(*solution(_within(riser, heights)))
+
+
+def stochastic_profile(
+    riser: Riser,
+    heights: ArrayLike,
+    scheme: str = "milstein",
+    sigma: float = 0.01,
+    paths: int = 100,
+    seed: int = 0,
+) -> Ensemble:
+    """The profile with σ U_s dW added to dU_s, where W runs over z/H."""
+    wanted, order = np.unique(_within(riser, heights), return_inverse=True)
+    grid = np.union1d(_grid(riser), wanted)
+    if paths < 2 or len(grid) * paths > MAX_PATH_STEPS:
+        raise ValueError(f"with {len(grid)} steps there can be 2 to {MAX_PATH_STEPS // len(grid)} paths")
+    step, rng = SCHEMES[scheme], np.random.default_rng(seed)
+    solids, carried = np.full(paths, riser.inlet_velocity), np.zeros(paths)
+    load, packed = riser.load(solids), riser.solid_flux / riser.solid_density
+    means, deviations = [], []
+    for dz, kept in zip(np.diff(grid, prepend=0.0).tolist(), np.isin(grid, wanted), strict=True):
+        dt = dz / riser.height
+        solids = step(
+            solids, riser.slope(solids) * riser.height, sigma, dt, rng.normal(0, math.sqrt(dt), paths)
+        )
+        if not solids.min() > packed:
+            raise ValueError(f"with sigma = {sigma:g} the solids of some path come to rest. Use less noise")
+        before, load = load, riser.load(solids)
+        carried = carried + (before + load) * dz / 2
+        if kept:
+            states = np.array(astuple(riser.state(solids, carried)))
+            means.append(states.mean(axis=1))
+            deviations.append(states.std(axis=1, ddof=1))
+    mean, deviation = np.array(means)[order].T, np.array(deviations)[order].T
+    return Ensemble(
+        Profile(*mean), Profile(*deviation), Profile(*deviation / math.sqrt(paths)), len(grid) - 1
+    )
+
+
+def _within(riser: Riser, heights: ArrayLike) -> Array:
+    z = np.atleast_1d(np.asarray(heights, float))
+    if not ((z >= 0) & (z <= riser.height)).all():
+        raise ValueError(f"a height must lie between 0 and the riser's {riser.height:g} m")
+    return z
+
+
+def _solve(riser: Riser) -> tuple[Array, Callable[[Array], Array]]:
+    """The solver's own heights, and the solids' velocity and the carried pressure at any height."""
+    from scipy.integrate import solve_ivp
+
+    failure = ValueError("the profile cannot be solved for these flows")
+    budget = iter(range(_MAX_SLOPES))
+
+    def slopes(_: float, state: Array) -> list[Array]:
+        if next(budget, None) is None:
+            raise failure
+        return [riser.slope(state[0]), riser.load(state[0])]
+
+    start = [riser.inlet_velocity, 0.0]
+    with np.errstate(all="ignore"):
+        # The inlet is stiff.
+        solved = solve_ivp(
+            slopes, (0, riser.height), start, "LSODA", dense_output=True, rtol=1e-9, atol=1e-12
+        )
+    if not solved.success or not np.isfinite(solved.y).all():
+        raise failure
+    return solved.t, solved.sol
+
+
+def _grid(riser: Riser) -> Array:
+    """Heights for an explicit scheme, close together where the deterministic profile is stiff."""
+    z, solution = _solve(riser)
+    solids = solution(z)[0]
+    slope = riser.slope(solids)
+    stiffness = np.abs(riser.slope(solids * (1 + 1e-6)) - slope) / (1e-6 * solids)
+    density = np.maximum(np.maximum(stiffness, np.abs(slope) / solids) / _STEP, 200 / riser.height)
+    steps = np.concatenate([[0.0], np.cumsum(np.maximum(density[1:], density[:-1]) * np.diff(z))])
+    if steps[-1] > MAX_STEPS:
+        raise ValueError(f"this riser is too stiff for the stochastic form: it needs over {MAX_STEPS} steps")
+    return np.interp(np.linspace(0, steps[-1], math.ceil(steps[-1]) + 1), steps, z)
