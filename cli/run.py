@@ -1,19 +1,51 @@
 """`rigfuse run`."""
 
+from __future__ import annotations
+
+import gc
+import signal
+from pathlib import Path
+
 from .common import RigFile, stop_on_signals
 
 
 def command(rig_file: RigFile) -> None:
-    """Run the service: scan, journal and publish until SIGTERM or Ctrl+C."""
+    """Run the service: scan, journal and publish until SIGTERM or Ctrl+C. SIGHUP reloads the rig file."""
     import asyncio
 
-    async def run() -> None:
-        # Signals first: one that comes while the libraries load must still give a clean stop.
-        stop = stop_on_signals()
-        from ..config import load_rig
-        from ..daemon.service import open_daemon
+    asyncio.run(_run(rig_file))
 
-        async with open_daemon(load_rig(rig_file)) as daemon:
-            await daemon.run(stop)
 
-    asyncio.run(run())
+async def _run(rig_file: Path) -> None:
+    import asyncio
+
+    # Signals first: one that comes while the libraries load must not end the process.
+    stop, hangup, loop = stop_on_signals(), asyncio.Event(), asyncio.get_running_loop()
+    if hasattr(signal, "SIGHUP"):
+        loop.add_signal_handler(signal.SIGHUP, hangup.set)
+    from ..config import load_rig
+    from ..daemon import notify
+    from ..daemon.service import open_daemon
+    from ..daemon.tasks import DetachedExecutor, race
+
+    loop.set_default_executor(DetachedExecutor())
+
+    async def reloads() -> None:
+        while await hangup.wait():
+            hangup.clear()
+            notify.reloading()
+            await daemon.reload()
+            notify.ready()
+
+    async def supervise() -> None:
+        notify.ready()
+        await race(stop.wait(), reloads(), notify.feed_watchdog(daemon.hub))
+        notify.stopping()
+        finish.set()
+        await asyncio.Event().wait()
+
+    finish = asyncio.Event()
+    async with open_daemon(load_rig(rig_file)) as daemon:
+        # A full collection of the libraries' objects takes longer than a fast rig's period.
+        gc.freeze()
+        await race(daemon.run(finish), supervise())

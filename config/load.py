@@ -15,6 +15,7 @@ from .channels import ChannelTable, build_channel
 from .constants import ConstantTable, build_constants
 from .devices import DRIVERS, DeviceTable, device_table
 from .errors import InputError, RigKeyError, quoted, suggestion
+from .journal import JournalTable
 from .models import ModelBuilder
 from .outputs import SECTIONS, output_table
 from .rig import Device, Rig
@@ -22,7 +23,7 @@ from .schema import FilePath, Period, Table, check_name, validate
 
 MAX_BYTES = 8 << 20
 
-_SECTIONS = ("rig", "devices", "channels", "constants", "models", *SECTIONS)
+_SECTIONS = ("rig", "journal", "devices", "channels", "constants", "models", *SECTIONS)
 
 
 class RigTable(Table):
@@ -130,6 +131,7 @@ def _build(document: dict[str, Any], text: str, path: Path) -> Rig:
         models=tables["models"],
         outputs=outputs,
         plan=plan,
+        journal=validate(JournalTable, document.get("journal", {}), "journal", base),
     )
 
 

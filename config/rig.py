@@ -1,7 +1,7 @@
 """A validated rig."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from ..fusion import Plan
 from .channels import ChannelTable
 from .constants import ConstantTable
 from .devices import DeviceTable
+from .journal import JournalTable
 from .outputs import OutputTable
 
 
@@ -35,6 +36,7 @@ class Rig:
     models: Mapping[str, Mapping[str, Any]]  # as written; `plan.steps` has them built
     outputs: Mapping[str, OutputTable]
     plan: Plan
+    journal: JournalTable = field(default_factory=JournalTable)
 
     @cached_property
     def rows(self) -> dict[str, int]:

@@ -48,6 +48,8 @@ class Health:
     scans: int = 0
     missed: int = 0  # slots of the schedule that passed with no scan
     scan_seconds: float = 0.0  # from the newest scan's slot until it was journalled
+    reloads: int = 0  # rig files taken up since the start
+    reload_problem: str = ""  # why the last one was refused, if it was
     journal: JournalCondition = field(default_factory=lambda: JournalCondition("journal"))
     devices: dict[str, Condition] = field(default_factory=dict)
     outputs: dict[str, OutputCondition] = field(default_factory=dict)

@@ -1,64 +1,157 @@
 """Where scans are handed from their source to the outputs."""
 
-import asyncio
-from collections import deque
+from __future__ import annotations
 
-from ..config import Readings, Rig
+import asyncio
+import logging
+import math
+import time
+from collections import deque
+from dataclasses import dataclass
+from itertools import islice
+
+from ..calibration.in_force import CurvesInForce
+from ..config import InputError, Readings, Rig
 from ..fusion import Pipeline, Results
 from .health import Health
 from .journal import Journal
+from .journal_format import DamagedError
 from .scan import Layout, Scan, scans_of
+
+log = logging.getLogger("rigfuse")
 
 # About this many of the newest values stay in memory, so an output that keeps up never reads the disk.
 RECENT_VALUES = 8000
+REPORT_PERIOD = 600.0
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A rig, made ready to scan."""
+
+    rig: Rig
+    layout: Layout
+    pipeline: Pipeline
+    curves: CurvesInForce
+
+    @classmethod
+    def of(cls, rig: Rig) -> Stage:
+        stage = cls(rig, Layout.of(rig), Pipeline(rig.plan), CurvesInForce(rig))
+        stage.curves.refresh(stage.pipeline)
+        return stage
 
 
 class Hub:
+    """`rig`, `layout` and `pipeline` change on a reload."""
+
     def __init__(self, rig: Rig, journal: Journal, live: bool = True) -> None:
-        self.rig = rig
         self.journal = journal
         self.live = live  # false when a recording is being published
-        self.health = Health()
-        self.pipeline = Pipeline(rig.plan)
-        self.pipeline.restore(journal.recall("memory", {}))
-        self.layout = Layout.of(rig)
-        journal.register(self.layout, rig.text)
+        self.health = Health(journal=journal.condition)
         self.cursors: dict[str, Cursor] = {}
-        self._recent: deque[Scan] = deque(maxlen=max(2, RECENT_VALUES // len(self.layout.names)))
+        self._recent: deque[Scan] = deque()
         self._arrival = asyncio.Event()
+        stage = Stage.of(rig)
+        stage.pipeline.restore(journal.memory())
+        self.switch(stage)
+
+    def show(self, stage: Stage) -> None:
+        """Let outputs be set up for a rig, while scanning stays with the one before."""
+        self.rig, self.layout, self.pipeline = stage.rig, stage.layout, stage.pipeline
+
+    def switch(self, stage: Stage) -> None:
+        """Evaluate with this rig from now on."""
+        self.show(stage)
+        self.stage = stage
+        self.journal.register(stage.layout, stage.rig.text, stage.curves.describe())
+        self.journal.space.table, self.journal.progress.period = stage.rig.journal, stage.rig.period
+        self._recent = deque(self._recent, max(2, RECENT_VALUES // len(stage.layout.names)))
+
+    def refresh_curves(self) -> None:
+        stage = self.stage
+        if stage.curves.refresh(stage.pipeline):
+            self.journal.register(stage.layout, stage.rig.text, stage.curves.describe())
 
     @property
     def latest(self) -> Scan | None:
-        return self._recent[-1] if self._recent else None
+        """The newest scan. It always has `layout`, so there is none just after a reload."""
+        return self._recent[-1] if self._recent and self._recent[-1].layout is self.layout else None
 
     def process(self, readings: Readings) -> Results:
         """Evaluate a block, journal its scans, and only then let the outputs see them."""
-        results = self.pipeline.evaluate(readings)
-        memory = self.pipeline.memory()
-        for scan in scans_of(self.layout, self.journal.next_seq, results):
-            self.journal.append(scan, memory)
-            self._recent.append(scan)
+        stage, journal = self.stage, self.journal
+        results = stage.pipeline.evaluate(readings)
+        self._recent += journal.extend(
+            scans_of(stage.layout, journal.next_seq, results), stage.pipeline.memory()
+        )
         self.health.scans += len(readings)
+        self._wake()
+        return results
+
+    async def maintain(self) -> None:
+        """One round of the journal's upkeep, off the event loop."""
+        journal, loop = self.journal, asyncio.get_running_loop()
+        journal.on_unlock = lambda: loop.call_soon_threadsafe(self._flush)
+        await asyncio.to_thread(journal.maintain)
+        self._flush()
+        for name, seq in journal.progress.cursors.items():
+            if seq >= journal.deleted_through:
+                continue
+            if name in self.cursors:
+                self.cursors[name].skip(journal.deleted_through)
+            else:
+                journal.progress.cursors[name] = journal.deleted_through
+
+    def _flush(self) -> None:
+        self.journal.flush()
+        self._wake()
+
+    def _wake(self) -> None:
         self._arrival.set()
         self._arrival.clear()
-        return results
 
     async def newest_after(self, seq: int) -> Scan:
         """The newest scan, once there is one later than `seq`. For outputs that may skip."""
-        while not self._recent or self._recent[-1].seq <= seq:
+        while (scan := self.latest) is None or scan.seq <= seq:
             await self._arrival.wait()
-        return self._recent[-1]
+        return scan
+
+    async def reached(self, seq: int) -> None:
+        """Wait until the journal has released a scan."""
+        while self.journal.last_seq < seq:
+            await self._arrival.wait()
 
     async def all_after(self, seq: int, limit: int) -> list[Scan]:
-        """The scans that follow `seq`, in order, once there are any."""
-        while self.journal.last_seq <= seq:
+        """The scans that follow `seq`, in order, once there are any. Their seqs are consecutive."""
+        problem = ""
+        while True:
+            await self.reached(seq + 1)
+            recent, last = self._recent, self.journal.last_seq
+            if recent and (start := seq + 1 - recent[0].seq) >= 0:
+                return list(islice(recent, start, start + min(limit, last - seq)))
+            try:
+                scans = await asyncio.to_thread(self.journal.after, seq, limit)
+            except DamagedError:
+                scans = []  # the journal's upkeep reports and repairs it
+            except InputError as error:
+                if str(error) != problem:
+                    log.warning("journal: %s", error)
+                scans, problem = [], str(error)
+            if scans:
+                return [scan for i, scan in enumerate(scans) if scan.seq == scans[0].seq + i]
             await self._arrival.wait()
-        if self._recent and self._recent[0].seq <= seq + 1:
-            return [scan for scan in self._recent if scan.seq > seq][:limit]
-        return self.journal.after(seq, limit)
 
-    def cursor(self, name: str) -> "Cursor":
-        return self.cursors.setdefault(name, Cursor(self, name))
+    def cursor(self, name: str) -> Cursor:
+        if name not in self.cursors:
+            self.cursors[name] = Cursor(self, name)
+            self.journal.followers.add(name)
+        return self.cursors[name]
+
+    def retire(self, name: str) -> None:
+        """An output has left the rig. Its place is kept for its return, but holds no scan back."""
+        self.cursors.pop(name, None)
+        self.journal.followers.discard(name)
+        self.health.outputs.pop(name, None)
 
 
 class Cursor:
@@ -66,25 +159,46 @@ class Cursor:
 
     def __init__(self, hub: Hub, name: str) -> None:
         self._hub = hub
-        self._key = f"cursor:{name}"
-        self.seq: int = hub.journal.recall(self._key, hub.journal.last_seq)
-        hub.journal.remember(self._key, self.seq)
+        self._name = name
+        self._progress = hub.journal.progress
+        self._progress.cursors.setdefault(name, hub.journal.last_seq)
         self._moved = asyncio.Event()
+        self._reported = -math.inf
+
+    @property
+    def seq(self) -> int:
+        return self._progress.cursors[self._name]
 
     @property
     def backlog(self) -> int:
-        return self._hub.journal.count_after(self.seq)
+        """How many scans wait. It reads no disk."""
+        return self._progress.issued(self.seq, self._progress.tip.seq)
 
     async def pending(self, limit: int) -> list[Scan]:
-        return await self._hub.all_after(self.seq, limit)
+        scans = await self._hub.all_after(self.seq, limit)
+        if scans[0].seq > self.seq + 1:
+            self.skip(scans[0].seq - 1)
+        return scans
 
     def acknowledge(self, seq: int) -> None:
         """The other end has everything up to `seq`."""
-        self.seq = seq
-        self._hub.journal.remember(self._key, seq)
+        self._progress.cursors[self._name] = max(seq, self.seq)
         self._moved.set()
 
+    def skip(self, seq: int) -> None:
+        """The journal no longer has the scans up to `seq`. Count those that were not delivered."""
+        if lost := self._progress.issued(self.seq, seq):
+            condition = self._hub.health.output(self._name)
+            condition.lost += lost
+            if time.monotonic() - self._reported > REPORT_PERIOD:
+                self._reported = time.monotonic()
+                log.error(
+                    "%s: %d undelivered scans up to seq %d are not in the journal; %d lost since the start",
+                    *(self._name, lost, seq, condition.lost),
+                )
+        self.acknowledge(seq)
+
     async def caught_up(self) -> None:
-        while self.seq < self._hub.journal.last_seq:
+        while self._progress.issued(self.seq, self._progress.next_seq - 1):
             self._moved.clear()
             await self._moved.wait()

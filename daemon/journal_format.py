@@ -5,6 +5,7 @@ from __future__ import annotations
 import sqlite3
 import struct
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -40,7 +41,7 @@ CREATE TABLE scans (
     results BLOB NOT NULL
 );
 CREATE INDEX scans_by_time ON scans (time);
-CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE state (key TEXT PRIMARY KEY, crc INTEGER NOT NULL, value TEXT NOT NULL) WITHOUT ROWID;
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
@@ -72,19 +73,44 @@ def is_damage(error: Exception) -> bool:
     """False for trouble that leaves the file sound, such as a full disk."""
     if isinstance(error, sqlite3.Error):
         # SQLITE_ERROR is a missing table or column; no code at all, text that is not UTF-8.
-        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
-        return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
+        bad_sector = code in (sqlite3.SQLITE_IOERR_READ, sqlite3.SQLITE_IOERR_CORRUPTFS)
+        return bad_sector or code & 0xFF in (
+            sqlite3.SQLITE_CORRUPT,
+            sqlite3.SQLITE_NOTADB,
+            sqlite3.SQLITE_ERROR,
+        )
     return isinstance(error, DamagedError | UnicodeDecodeError)
 
 
 def check_format(db: sqlite3.Connection, path: Path) -> None:
-    if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+    application = db.execute("PRAGMA application_id").fetchone()[0]
+    _check(application, db.execute("PRAGMA user_version").fetchone()[0], path)
+
+
+def check_header(path: Path) -> None:
+    """As `check_format`, without SQLite, which may write to a file merely on opening it."""
+    with suppress(OSError), path.open("rb") as file:
+        if (header := file.read(100)).startswith(b"SQLite format 3\0") and len(header) == 100:
+            _check(int.from_bytes(header[68:72]), int.from_bytes(header[60:64]), path)
+
+
+def _check(application: int, version: int, path: Path) -> None:
+    if application != APPLICATION_ID:
         raise InputError(f"{path}: is another program's database, not a rigfuse journal")
-    if (version := db.execute("PRAGMA user_version").fetchone()[0]) > FORMAT_VERSION:
+    check_version(version, path)
+
+
+def check_version(version: int, path: Path) -> None:
+    if version > FORMAT_VERSION:
         raise InputError(
             f"{path}: has format {version}, from a later rigfuse; this one reads format {FORMAT_VERSION}. "
             "Upgrade rigfuse, or use another state_dir"
         )
+
+
+def row_bytes(row: Row) -> int:
+    return len(row[-1]) + len(row[-2]) + len(row[-3] or "") + 64
 
 
 def encode(scan: Scan, setup: int) -> Row:

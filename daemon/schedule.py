@@ -5,11 +5,19 @@ clock moves nothing. A slot that has wholly passed is counted as missed, never m
 """
 
 import asyncio
+import logging
 import time
 from dataclasses import dataclass
 
+from .progress import Progress
+
+log = logging.getLogger("rigfuse")
+
 # The wall clock is taken to have stepped when it has moved this far against the monotonic one.
 _STEP = 0.005
+_LOGGED_STEP = 0.5
+# The journal's last note may be this much older than its last scan.
+_NOTE_LAG = 2.0
 
 
 @dataclass(frozen=True)
@@ -22,18 +30,18 @@ class Slot:
 class Timeline:
     """The clock that scans are journalled with: monotonic seconds, carried on from the run before."""
 
-    def __init__(self, last: tuple[float, int] | None, period: float) -> None:
-        self._last = last  # the clock and the time of the last scan of that run
-        self._period = period
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
         self._origin: tuple[float, float] | None = None
 
     def clock(self, slot: Slot) -> float:
         if self._origin is None:
-            start = 0.0
-            if self._last:
-                clock, wall = self._last
-                start = clock + max(self._period, (slot.time - wall) / 1e6)
-            self._origin = start, slot.clock
+            tip = self._progress.tip
+            pause, at_least = (slot.time - tip.time) / 1e6, slot.clock - self._progress.noted_by
+            # A wall clock that was set back would hide the pause, and a total would not know of its gap.
+            if pause < at_least - _NOTE_LAG:
+                pause = at_least
+            self._origin = tip.clock + max(self._progress.period, pause) if tip.seq else 0.0, slot.clock
         return round(self._origin[0] + (slot.clock - self._origin[1]), 6)
 
 
@@ -43,16 +51,38 @@ class Schedule:
         self._start = time.monotonic()
         self._index = -1
         self._origin = self._wall_origin()
+        self._alarm = asyncio.Event()
 
     async def next(self) -> Slot:
+        loop = asyncio.get_running_loop()
+        while True:
+            due = self._start + (self._index + 1) * self.period
+            self._alarm.clear()
+            timer = loop.call_later(due - time.monotonic(), self._alarm.set)
+            try:
+                await self._alarm.wait()
+            finally:
+                timer.cancel()
+            if due == self._start + (self._index + 1) * self.period:
+                break
         wanted = self._index + 1
-        await asyncio.sleep(self._start + wanted * self.period - time.monotonic())
         self._index = max(wanted, int((time.monotonic() - self._start) / self.period))
         # Read twice, since a pause between reading the two clocks looks like a step.
         if all(abs(self._wall_origin() - self._origin) > _STEP * 1e6 for _ in range(2)):
-            self._origin = self._wall_origin()
+            before, self._origin = self._origin, self._wall_origin()
+            if abs(step := (self._origin - before) / 1e6) >= _LOGGED_STEP:
+                log.warning("the wall clock stepped by %+.1f s; scans keep their pace", step)
         offset = self._index * self.period
         return Slot(self._start + offset, self._origin + round(offset * 1e6), self._index - wanted)
+
+    def change(self, period: float) -> None:
+        """The next slot is one new period after the last, or now if that has passed."""
+        if period != self.period:
+            shift = max(self._index * self.period, time.monotonic() - period - self._start)
+            self._start += shift
+            self._origin += round(shift * 1e6)
+            self._index, self.period = 0, period
+            self._alarm.set()
 
     def _wall_origin(self) -> int:
         """What the wall clock, as it is now set, showed at slot 0."""

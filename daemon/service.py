@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..config import Rig
-from .hub import Hub
+from ..config import InputError, Rig, load_rig
+from .hub import Hub, Stage
 from .journal import Journal
 from .lock import claim
-from .outputs import Outputs
+from .outputs import Outputs, output_class
 from .polling import Acquisition
 from .schedule import Schedule, Timeline
 from .tasks import race
@@ -21,6 +21,7 @@ from .tasks import race
 log = logging.getLogger("rigfuse")
 
 SYNC_PERIOD = 0.5
+CURVES_PERIOD = 0.95  # so that a rig with a period of 1 s looks before every scan
 DRAIN_TIME = 3.0
 
 
@@ -31,37 +32,87 @@ class Daemon:
         self.hub = hub
         self._outputs = outputs
         self._acquisition = Acquisition(hub.rig, hub.health)
+        self._schedule: Schedule | None = None
+        self._scanning = asyncio.Lock()  # held from a scan's slot until it is journalled
 
     async def run(self, stop: asyncio.Event) -> None:
-        rig = self.hub.rig
-        log.info("scanning %s every %g s from seq %d", rig.name, rig.period, self.hub.journal.next_seq)
-        await race(stop.wait(), self._scan(), self._acquisition.run(), self._sync(), self._outputs.failure())
+        hub, health = self.hub, self.hub.health
+        log.info("scanning %s every %g s from seq %d", hub.rig.name, hub.rig.period, hub.journal.next_seq)
+        await race(
+            stop.wait(), self._scan(), self._acquisition.run(), self._upkeep(), self._outputs.failure()
+        )
+        await hub.maintain()
         await self._outputs.drain(DRAIN_TIME)
-        log.info("stopped after %d scans, with %d missed", self.hub.health.scans, self.hub.health.missed)
+        log.info("stopped after %d scans, with %d missed", health.scans, health.missed)
+
+    async def reload(self) -> bool:
+        """Take up the rig file as it is now, between two scans. False if it is refused. One at a time."""
+        hub, health = self.hub, self.hub.health
+        try:
+            stage = await asyncio.to_thread(_prepare, hub.rig)
+            async with self._outputs.changing_to(stage), self._scanning:
+                self._switch(stage)
+        except Exception as error:
+            # Whatever a new file sets off, the rig that works must go on.
+            health.reload_problem = str(error)
+            log.error(
+                "not reloaded; the rig runs as it was. %s", error, exc_info=not isinstance(error, InputError)
+            )
+            return False
+        await asyncio.to_thread(hub.journal.save_cursors)
+        health.reloads, health.reload_problem = health.reloads + 1, ""
+        log.info("reloaded %s", stage.rig.path)
+        return True
+
+    def _switch(self, stage: Stage) -> None:
+        # First, so that a model that cannot take up its memory refuses the file with nothing changed.
+        stage.pipeline.restore(self.hub.journal.memory())
+        self._acquisition.reload(stage.rig)
+        self.hub.switch(stage)
+        if self._schedule:
+            self._schedule.change(stage.rig.period)
 
     async def _scan(self) -> None:
         hub = self.hub
         await self._acquisition.warm_up()
-        schedule = Schedule(hub.rig.period)
-        last = hub.journal.reader.latest()
-        timeline = Timeline(last and (float(last.readings.clock[0]), last.time), hub.rig.period)
+        timeline = Timeline(hub.journal.progress)
+        self._schedule = schedule = Schedule(hub.stage.rig.period)
+        refreshed = time.monotonic()
         while True:
             slot = await schedule.next()
-            readings = await self._acquisition.scan(slot)
-            hub.process(replace(readings, clock=np.array([timeline.clock(slot)])))
+            async with self._scanning:
+                if slot.clock - refreshed >= CURVES_PERIOD:
+                    hub.refresh_curves()
+                    refreshed = slot.clock
+                readings = await self._acquisition.scan(slot)
+                hub.process(replace(readings, clock=np.array([timeline.clock(slot)])))
             hub.health.missed += slot.missed
             hub.health.scan_seconds = time.monotonic() - slot.clock
 
-    async def _sync(self) -> None:
+    async def _upkeep(self) -> None:
         while True:
-            await asyncio.sleep(SYNC_PERIOD)
-            await asyncio.to_thread(self.hub.journal.sync)
+            started = time.monotonic()
+            await self.hub.maintain()
+            await asyncio.sleep(max(started + SYNC_PERIOD - time.monotonic(), SYNC_PERIOD / 10))
+
+
+def _prepare(running: Rig) -> Stage:
+    """The slow part of a reload, for a worker thread."""
+    rig = load_rig(running.path)
+    for key in ("name", "state_dir"):
+        if getattr(rig, key) != getattr(running, key):
+            raise InputError(f"{rig.path}: rig.{key}: cannot change while the daemon runs. Restart it")
+    for section in rig.outputs:
+        output_class(section)
+    return Stage.of(rig)
 
 
 @asynccontextmanager
 async def open_daemon(rig: Rig) -> AsyncIterator[Daemon]:
     """Claim the state folder, open the journal and start the outputs."""
-    with claim(rig.state_dir), closing(Journal(rig.state_dir)) as journal:
+    with claim(rig.state_dir), closing(Journal(rig.state_dir, rig.journal, rig.period)) as journal:
         hub = Hub(rig, journal)
         async with Outputs(hub, rig.outputs) as outputs:
+            # A new output's place must be on the disk before the first scan that it is owed.
+            await asyncio.to_thread(journal.save_cursors)
             yield Daemon(hub, outputs)

@@ -1,7 +1,9 @@
 """Small tools for the daemon's long-lived tasks."""
 
 import asyncio
-from collections.abc import Coroutine, Iterable
+import threading
+from collections.abc import Callable, Coroutine, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 
@@ -44,3 +46,24 @@ class Backoff:
 
     def reset(self) -> None:
         self._next = self._first
+
+
+class DetachedExecutor(ThreadPoolExecutor):
+    """Gives each call a thread that nobody waits for at exit.
+
+    As a loop's default, it keeps a name lookup or a connection attempt that hangs from delaying the stop,
+    or from holding up the journal's upkeep.
+    """
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+
+        def call() -> None:
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(fn(*args, **kwargs))
+                except BaseException as error:
+                    future.set_exception(error)
+
+        threading.Thread(target=call, daemon=True).start()
+        return future

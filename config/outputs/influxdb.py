@@ -2,11 +2,11 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import PlainValidator, model_validator
 
 from ..endpoints import socket_of, split_url
-from ..schema import Period, Seconds
-from .base import OutputTable
+from ..schema import FilePath, Seconds
+from .base import ClientTable, Label, secret_from
 
 
 def _server(value: object) -> str:
@@ -15,24 +15,34 @@ def _server(value: object) -> str:
     return parts.geturl().rstrip("/")
 
 
-class InfluxTable(OutputTable):
+class InfluxTable(ClientTable):
     url: Annotated[str, PlainValidator(_server)]
-    database: str | None = Field(None, min_length=1)
-    retention_policy: str | None = None
-    org: str | None = None
-    bucket: str | None = Field(None, min_length=1)
+    database: Label | None = None
+    retention_policy: Label | None = None
+    org: Label | None = None
+    bucket: Label | None = None
     token_env: str | None = None
-    timeout: Period = 10.0
+    token_file: FilePath | None = None
     flush_period: Seconds = 1.0
+
+    @property
+    def secure(self) -> bool:
+        return self.url.startswith("https")
+
+    def token(self) -> str | None:
+        return secret_from("influxdb.token", self.token_env, self.token_file)
 
     @model_validator(mode="after")
     def _names_one_api(self) -> Self:
         if (self.database is None) == (self.bucket is None):
             raise ValueError("needs either database (the 1.x API) or bucket (the version 2 API)")
-        if self.database and (self.org or self.token_env):
-            raise ValueError("org and token_env belong with bucket, not with database")
-        if self.bucket and self.retention_policy:
-            raise ValueError("retention_policy belongs with database, not with bucket")
+        if self.database and (self.org or self.token_env is not None or self.token_file):
+            raise ValueError("org, token_env and token_file belong with bucket, not with database")
+        if self.bucket and (self.retention_policy or self.username):
+            raise ValueError("retention_policy and username belong with database, not with bucket")
+        if self.token_env is not None and self.token_file:
+            raise ValueError("takes token_env or token_file, not both")
+        self.check_credentials(self.secure, "https")
         return self
 
 

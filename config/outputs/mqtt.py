@@ -1,24 +1,38 @@
 """The [mqtt] section."""
 
-from typing import Annotated
+from dataclasses import dataclass
+from typing import Annotated, Self
 
-from pydantic import PlainValidator
+from pydantic import Field, PlainValidator, model_validator
 
 from ..endpoints import Socket, socket_of, split_url
 from ..schema import Period
-from .base import OutputTable
+from .base import ClientTable
 
 
-def _broker(value: object) -> Socket:
-    parts = split_url(value, ("mqtt",))
+@dataclass(frozen=True)
+class Broker(Socket):
+    secure: bool
+
+
+def _broker(value: object) -> Broker:
+    parts = split_url(value, ("mqtt", "mqtts"))
     if parts.path.strip("/"):
         raise ValueError("takes no path after the host and port")
-    return socket_of(parts, 1883)
+    secure = parts.scheme == "mqtts"
+    socket = socket_of(parts, 8883 if secure else 1883)
+    return Broker(socket.host, socket.port, secure)
 
 
-class MqttTable(OutputTable):
-    url: Annotated[Socket, PlainValidator(_broker)]
+class MqttTable(ClientTable):
+    url: Annotated[Broker, PlainValidator(_broker)]
     value_period: Period = 1.0
+    value_rate: int = Field(500, ge=1, le=100_000)  # messages a second, over all the value topics
+
+    @model_validator(mode="after")
+    def _has_whole_credentials(self) -> Self:
+        self.check_credentials(self.url.secure, "mqtts")
+        return self
 
 
 SECTION = MqttTable

@@ -1,62 +1,138 @@
-"""InfluxDB's two write APIs, behind one call."""
+"""InfluxDB's two write APIs, behind one call, and what their replies mean."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable
+import asyncio
+import re
+import ssl
+import time
+from base64 import b64encode
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
 from importlib import import_module
 from typing import Any
 
 import aiohttp
 
-from ...config.outputs.base import secret
 from ...config.outputs.influxdb import InfluxTable
+
+LONGEST_RETRY_AFTER = 3600.0
+_MAX_REPLY = 8192
+_ABOUT_POINTS = re.compile(
+    r"partial write|unable to parse|parsing failed|failed to parse|line protocol|type conflict"
+    r"|(beyond|outside) (of )?(the )?retention",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
 class Reply:
     status: int
     text: str = ""
+    retry_after: float = 0.0
+
+    @classmethod
+    def of(cls, status: int, body: bytes | str, headers: Mapping[str, str], *secrets: str | None) -> "Reply":
+        text = body[:_MAX_REPLY].decode(errors="replace") if isinstance(body, bytes) else body[:_MAX_REPLY]
+        # A proxy's error page may quote the request.
+        for secret in filter(None, secrets):
+            text = text.replace(secret, "***")
+        text = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+        return cls(status, text, _seconds(headers.get("Retry-After", "").strip()))
+
+    @property
+    def stored(self) -> bool:
+        """Only 204 means that: a proxy's login page answers 200."""
+        return self.status == 204
+
+    @property
+    def refuses_points(self) -> bool:
+        """Whether some points can never be written. A 400 may also be for a wrong org, or no TLS."""
+        return self.status == 422 or (self.status == 400 and bool(_ABOUT_POINTS.search(self.text)))
+
+    @property
+    def dropped(self) -> int:
+        """How many points were refused, if it says so and has stored the rest. Otherwise 0."""
+        found = re.search(r"partial write.*dropped=(\d{1,9})", self.text)
+        return int(found[1]) if found and "unable to parse" not in self.text else 0
+
+    def __str__(self) -> str:
+        return f"HTTP {self.status} {self.text[:300]}".strip()
+
+
+def _seconds(header: str) -> float:
+    try:
+        date = None if header.isdecimal() else parsedate_tz(header)
+        seconds = mktime_tz(date) - time.time() if date else float(int(header))
+    except (ValueError, OverflowError):
+        return 0.0
+    return min(max(seconds, 0.0), LONGEST_RETRY_AFTER)
 
 
 Write = Callable[[bytes], Awaitable[Reply]]
 
 
-def connect(table: InfluxTable) -> AbstractAsyncContextManager[Write]:
-    """The write call raises aiohttp.ClientError, OSError or TimeoutError if no reply comes."""
-    return _version_1(table) if table.database else _version_2(table)
+def credentials(table: InfluxTable) -> tuple[str | None, ssl.SSLContext]:
+    """The password or token, and the TLS settings. Slow: it reads files. Raises RigKeyError."""
+    if table.bucket:
+        # It takes a second and some 25 MB, which users of the 1.x API need not pay.
+        import_module("influxdb_client.client.influxdb_client_async")
+    context = table.tls("influxdb") if table.secure else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    return table.token() or table.password("influxdb"), context
 
 
 @asynccontextmanager
-async def _version_1(table: InfluxTable) -> AsyncIterator[Write]:
+async def connect(table: InfluxTable) -> AsyncIterator[Write]:
+    """The write call raises aiohttp.ClientError, OSError or TimeoutError if no reply comes."""
+    api: Callable[..., AbstractAsyncContextManager[Write]] = _version_1 if table.database else _version_2
+    async with api(table, *await asyncio.to_thread(credentials, table)) as write:
+        yield write
+
+
+@asynccontextmanager
+async def _version_1(table: InfluxTable, password: str | None, tls: ssl.SSLContext) -> AsyncIterator[Write]:
     query = {"db": table.database or ""} | ({"rp": table.retention_policy} if table.retention_policy else {})
-    async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(table.timeout)) as session:
+    login = table.username and b64encode(f"{table.username}:{password or ''}".encode()).decode()
+    async with aiohttp.ClientSession(
+        connector=aiohttp.TCPConnector(ssl=tls),
+        headers={"Authorization": f"Basic {login}"} if login else None,
+        timeout=aiohttp.ClientTimeout(table.timeout),
+    ) as session:
 
         async def write(lines: bytes) -> Reply:
             async with session.post(
                 f"{table.url}/write", params=query, data=lines, allow_redirects=False
             ) as reply:
-                return Reply(reply.status, (await reply.content.read(4096)).decode(errors="replace"))
+                body = b""
+                while len(body) < _MAX_REPLY and (more := await reply.content.read(_MAX_REPLY)):
+                    body += more
+                return Reply.of(reply.status, body, reply.headers, login, password)
 
         yield write
 
 
 @asynccontextmanager
-async def _version_2(table: InfluxTable) -> AsyncIterator[Write]:
-    # Imported here: it takes a second and some 25 MB, which users of the 1.x API need not pay.
+async def _version_2(table: InfluxTable, token: str | None, tls: ssl.SSLContext) -> AsyncIterator[Write]:
     client_type: Any = import_module("influxdb_client.client.influxdb_client_async").InfluxDBClientAsync
     from influxdb_client.rest import ApiException
 
-    token = secret("influxdb.token_env", table.token_env)
-    async with client_type(table.url, token, table.org or "-", timeout=round(table.timeout * 1000)) as client:
+    async with client_type(
+        table.url,
+        token,
+        table.org or "-",
+        timeout=round(table.timeout * 1000),
+        ssl_context=tls,
+        allow_redirects=False,
+    ) as client:
         api = client.write_api()
 
         async def write(lines: bytes) -> Reply:
             try:
                 return Reply(204 if await api.write(table.bucket, record=lines) else 200)
             except ApiException as error:
-                body = error.body or b""
-                return Reply(
-                    error.status or 0, body.decode(errors="replace") if isinstance(body, bytes) else body
-                )
+                return Reply.of(error.status or 0, error.body or b"", error.headers or {}, token)
+            except (ValueError, LookupError):
+                # The client has tried to decode a page that is not InfluxDB's.
+                raise aiohttp.ClientPayloadError("its reply cannot be read") from None
 
         yield write

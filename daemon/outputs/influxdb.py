@@ -1,23 +1,42 @@
-"""Writes every scan to InfluxDB."""
+"""Writes every scan to InfluxDB.
+
+Invariants:
+- The cursor passes a scan only when each of its points is stored, or refused for good and counted.
+- While the cursor is far behind, new scans are written ahead of it, turn about with the backlog, and it
+  jumps over them when it gets there. A restart forgets them, and writes them again to the same points.
+"""
 
 import asyncio
 import logging
-import re
-from contextlib import AsyncExitStack, suppress
+import math
+import time
+from contextlib import suppress
 
 import aiohttp
 
+from ...config.errors import RigKeyError
 from ...config.outputs.influxdb import InfluxTable
-from ...drivers.link import reason
 from ..hub import Hub
-from ..tasks import Backoff
-from .base import Output
-from .influx_apis import connect
+from ..scan import Scan
+from ..tasks import Backoff, race
+from .base import Output, connection_problem
+from .influx_apis import Reply, Write, connect, credentials
 from .line_protocol import encode
 
 log = logging.getLogger("rigfuse")
 
 BATCH_LINES = 2000
+BATCH_SCANS = 200
+# The event loop gets a turn after this many lines.
+SLICE_LINES = 200
+FAR_BEHIND = 3  # batches
+REPORT_PERIOD = 60.0
+
+
+class _NotNowError(Exception):
+    def __init__(self, reply: Reply) -> None:
+        super().__init__(str(reply))
+        self.pause = reply.retry_after
 
 
 class InfluxOutput(Output):
@@ -26,51 +45,111 @@ class InfluxOutput(Output):
         self._table = table
         self._cursor = hub.cursor("influxdb")
         self._condition = hub.health.output("influxdb")
-        self._stack = AsyncExitStack()
+        self._backoff = Backoff(0.25, 10.0)
         self._hurried = asyncio.Event()
+        self._ahead: tuple[int, int] | None = None  # written: the scans after the first, through the second
+        self._due = -math.inf
+        self._most_lines = math.inf  # in one request, as learnt from 413s
+        self._refusal = ""
+        self._reported = -math.inf
 
     async def open(self) -> None:
-        self._write = await self._stack.enter_async_context(connect(self._table))
-
-    async def close(self) -> None:
-        await self._stack.aclose()
+        await asyncio.to_thread(credentials, self._table)
 
     def hurry(self) -> None:
         self._hurried.set()
 
     async def run(self) -> None:
-        backoff = Backoff(0.25, 10.0)
         while True:
-            limit = max(1, BATCH_LINES // len(self.hub.layout.names))
-            scans = await self._cursor.pending(limit)
-            if problem := await self._deliver("".join(map(encode, scans)).encode()):
-                self._condition.fails(f"{self._table.url}: {problem}; scans wait in the journal")
-                await asyncio.sleep(backoff.failed())
-                continue
-            backoff.reset()
-            self._condition.works(f"writing to {self._table.url}")
-            self._cursor.acknowledge(scans[-1].seq)
-            if len(scans) < limit:
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(self._table.flush_period):
-                        await self._hurried.wait()
+            try:
+                # Afresh after each failure, so that a renewed token or certificate needs no restart.
+                async with connect(self._table) as write:
+                    while True:
+                        await self._turn(write)
+            except (_NotNowError, RigKeyError) as error:
+                problem, pause = str(error), getattr(error, "pause", 0.0)
+            except aiohttp.ClientResponseError:
+                # Its text quotes whatever came back.
+                problem, pause = "its reply is not HTTP", 0.0
+            except (aiohttp.ClientError, OSError) as error:
+                problem, pause = connection_problem(error), 0.0
+            self._condition.fails(f"{self._table.url}: {problem}; scans wait in the journal")
+            await asyncio.sleep(max(pause, self._backoff.failed()))
 
-    async def _deliver(self, lines: bytes) -> str:
-        """Why the lines must be sent again, or nothing."""
-        try:
-            reply = await self._write(lines)
-        except (aiohttp.ClientError, OSError, TimeoutError) as error:
-            return reason(error)
-        text = " ".join(reply.text.split())[:300]
-        if reply.status in (400, 422) and "partial write" in text:
-            # The rest was stored, and these points would be refused for ever.
-            dropped = re.search(r"dropped=(\d+)", reply.text)
-            if not self._condition.rejected:
-                log.warning("influxdb: some points are refused: %s", text)
-            self._condition.rejected += int(dropped[1]) if dropped else 1
-            return ""
-        # Only 204 means stored: a proxy's login page answers 200.
-        return "" if reply.status == 204 else f"HTTP {reply.status} {text}".strip()
+    async def _turn(self, write: Write) -> None:
+        cursor = self._cursor
+        limit = max(1, min(BATCH_SCANS, BATCH_LINES // len(self.hub.layout.names)))
+        if self._ahead and cursor.seq >= self._ahead[0]:
+            cursor.acknowledge(self._ahead[1])
+            self._ahead = None
+        if self.hub.live and (self._ahead or cursor.backlog > FAR_BEHIND * limit):
+            await self._write_ahead(write, limit)
+        elif cursor.backlog < limit and (pause := self._due - time.monotonic()) > 0:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(pause):
+                    await race(self._hurried.wait(), self.hub.reached(cursor.seq + limit))
+        scans = await cursor.pending(limit)
+        if self._ahead:
+            scans = [scan for scan in scans if scan.seq <= self._ahead[0]]
+        else:
+            self._due = time.monotonic() + self._table.flush_period
+        if scans:
+            await self._deliver(write, scans)
+            cursor.acknowledge(scans[-1].seq)
+
+    async def _write_ahead(self, write: Write, limit: int) -> None:
+        if (newest := self.hub.latest) is None:
+            return
+        last = min(newest.seq, self.hub.journal.last_seq)
+        if self._ahead is None or last - self._ahead[1] > FAR_BEHIND * limit:
+            self._ahead, self._due = (last - 1, last - 1), -math.inf
+        start, end = self._ahead
+        if last - end < (1 if time.monotonic() >= self._due else limit):
+            return
+        self._due = time.monotonic() + self._table.flush_period
+        scans = await self.hub.all_after(end, limit)
+        await self._deliver(write, scans)
+        # A gap is left to the cursor, which counts what is missing.
+        self._ahead = start if scans[0].seq == end + 1 else scans[0].seq - 1, scans[-1].seq
+
+    async def _deliver(self, write: Write, scans: list[Scan]) -> None:
+        lines: list[str] = []
+        sliced = 0
+        for scan in scans:
+            lines += encode(scan)
+            if len(lines) - sliced >= SLICE_LINES:
+                sliced = len(lines)
+                await asyncio.sleep(0)
+        refused = await self._send(write, lines)
+        self._backoff.reset()
+        self._condition.works(f"writing to {self._table.url}")
+        self._condition.rejected += refused
+        if refused and time.monotonic() - self._reported > REPORT_PERIOD:
+            self._reported = time.monotonic()
+            log.warning(
+                "influxdb: %d points of seq %d to %d are refused and set aside, %d since the start: %s",
+                *(refused, scans[0].seq, scans[-1].seq, self._condition.rejected, self._refusal),
+            )
+
+    async def _send(self, write: Write, lines: list[str]) -> int:
+        """Returns how many were refused for good. Halves a batch that is too large, or to find those."""
+        if len(lines) <= self._most_lines:
+            reply = await write("".join(lines).encode())
+            if reply.stored:
+                return 0
+            if reply.refuses_points:
+                self._refusal = str(reply)
+                if reply.dropped or len(lines) == 1:
+                    return min(reply.dropped or 1, len(lines))
+            elif reply.status == 413 and len(lines) > 1:
+                self._most_lines = (len(lines) + 1) // 2
+            else:
+                if reply.status == 413:
+                    # No sane limit is below one line, so nothing was learnt.
+                    self._most_lines = math.inf
+                raise _NotNowError(reply)
+        half = len(lines) // 2
+        return await self._send(write, lines[:half]) + await self._send(write, lines[half:])
 
 
 OUTPUT = InfluxOutput

@@ -3,20 +3,31 @@
 import re
 from functools import lru_cache
 
+import numpy as np
+import orjson
+
 from ...fusion.flags import BAD
 from ..scan import Layout, Scan
 
 
-def encode(scan: Scan) -> str:
-    """A line for each value, with its time in nanoseconds."""
-    end = f'",seq={scan.seq}i {scan.time}000\n'
+def encode(scan: Scan) -> list[str]:
+    """A line for each value, with its time in nanoseconds.
+
+    The last three digits are the era, so that a clock that has stepped back overwrites no point.
+    """
+    end = f'",seq={scan.seq}i {scan.time * 1000 + scan.era % 1000}\n'
+    # orjson writes the same shortest digits as repr, several times faster.
+    text = orjson.dumps(np.ascontiguousarray(scan.numbers[:3]).ravel(), option=orjson.OPT_SERIALIZE_NUMPY)
+    cells, count = text[1:-1].decode().split(","), len(scan.quality)
+    rows = zip(
+        _series(scan.layout), scan.quality.tolist(), cells, cells[count:], cells[2 * count :], strict=False
+    )
     lines = []
-    rows = zip(_series(scan.layout), scan.quality.tolist(), *scan.numbers[:3].tolist(), strict=True)
     for row, (series, quality, value, u, expanded) in enumerate(rows):
-        numbers = "" if quality == BAD else f"value={value!r},u={u!r},expanded={expanded!r},"
+        numbers = "" if quality == BAD else f"value={value},u={u},expanded={expanded},"
         flags = re.sub(r'["\\]', r"\\\g<0>", ",".join(scan.flags[row])) if row in scan.flags else ""
         lines.append(f'{series} {numbers}quality={quality}i,flags="{flags}{end}')
-    return "".join(lines)
+    return lines
 
 
 @lru_cache(maxsize=8)

@@ -1,26 +1,25 @@
 """Publishes scans, newest values and status to an MQTT broker."""
 
 import asyncio
-import logging
-import socket
+import time
 from contextlib import suppress
 
 import aiomqtt
 import orjson
 
+from ...config.errors import RigKeyError
 from ...config.outputs.mqtt import MqttTable
 from ..hub import Hub
 from ..scan import iso_time
-from ..tasks import Backoff, race
+from ..tasks import Backoff, cancel, race
 from .base import Output
+from .mqtt_link import FAREWELL, IN_FLIGHT, BrokerError, Client, connection, credentials
 
-IN_FLIGHT = 20
-KEEPALIVE = 15
-TIMEOUT = 10.0
-
-# aiomqtt and paho log every failed attempt; the output logs each change of state itself.
-_QUIET = logging.getLogger(f"{__name__}.client")
-_QUIET.setLevel(logging.CRITICAL)
+# Live values never queue behind more than about this many values of a backlog.
+IN_FLIGHT_VALUES = 2000
+VALUE_BURST = 10
+# A connection that ends sooner counts as a failed attempt.
+STEADY = 5.0
 
 
 class MqttOutput(Output):
@@ -31,12 +30,16 @@ class MqttOutput(Output):
         self._cursor = hub.cursor("mqtt")
         self._condition = hub.health.output("mqtt")
         self._backoff = Backoff(0.25, 5.0)
+        self._retained: set[str] = set()
+
+    async def open(self) -> None:
+        await asyncio.to_thread(credentials, self._table)
 
     async def run(self) -> None:
         while True:
             try:
                 await self._session()
-            except aiomqtt.MqttError as error:
+            except (BrokerError, RigKeyError) as error:
                 if (task := asyncio.current_task()) and task.cancelling():
                     return
                 self._condition.fails(f"{self._table.url}: {error}; scans wait in the journal")
@@ -44,59 +47,78 @@ class MqttOutput(Output):
 
     async def _session(self) -> None:
         live, status = self.hub.live, f"{self._topic}/status"
-        client = aiomqtt.Client(
-            self._table.url.host,
-            self._table.url.port,
+        async with connection(
+            self._table,
             # With a fixed name the broker ends a dead connection, and sends its will, before this one speaks.
             identifier=f"rigfuse-{self.hub.rig.name}" if live else None,
             will=aiomqtt.Will(status, "offline", qos=1, retain=True) if live else None,
-            keepalive=KEEPALIVE,
-            timeout=TIMEOUT,
-            logger=_QUIET,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
-        client.pending_calls_threshold = 2 * IN_FLIGHT
-        async with client:
+            # Read again each time, so that a renewed certificate or password needs no restart.
+            **await asyncio.to_thread(credentials, self._table),
+        ) as client:
+            self._condition.works(f"connected to {self._table.url}")
+            started = time.monotonic()
             try:
-                if live:
-                    await client.publish(status, "online", qos=1, retain=True)
-                self._condition.works(f"connected to {self._table.url}")
-                self._backoff.reset()
-                await race(self._values(client), self._scans(client), _disconnection(client))
-            finally:
-                # A clean disconnection discards the will.
+                await race(self._publish(client, status), client.closed.wait())
+                raise BrokerError("the connection was lost")
+            except TimeoutError:
+                raise BrokerError(f"no acknowledgement in {self._table.timeout:g} s") from None
+            except asyncio.CancelledError:
                 if live:
                     with suppress(aiomqtt.MqttError):
-                        await client.publish(status, "offline", qos=1, retain=True, timeout=0.5)
+                        await client.publish(status, "offline", qos=1, retain=True, timeout=FAREWELL)
+                raise
+            finally:
+                if time.monotonic() - started > STEADY:
+                    self._backoff.reset()
 
-    async def _scans(self, client: aiomqtt.Client) -> None:
-        topic = f"{self._topic}/scan"
+    async def _publish(self, client: Client, status: str) -> None:
+        if self.hub.live:
+            async with asyncio.timeout(self._table.timeout):
+                await client.publish(status, "online", qos=1, retain=True)
+        await race(self._values(client), self._scans(client))
+
+    async def _scans(self, client: Client) -> None:
+        topic, patience = f"{self._topic}/scan", self._table.timeout
         while True:
-            scans = await self._cursor.pending(IN_FLIGHT)
+            limit = min(IN_FLIGHT, IN_FLIGHT_VALUES // len(self.hub.layout.names) + 2)
+            scans = await self._cursor.pending(limit)
+            if len(scans) == 1:
+                async with asyncio.timeout(patience):
+                    await client.publish(topic, scans[0].json, qos=1)
+                self._cursor.acknowledge(scans[0].seq)
+                continue
             # Tasks start in the order they are made, so the scans go out in order.
-            sent = [client.publish(topic, scan.json, qos=1) for scan in scans]
-            await (sent[0] if len(sent) == 1 else asyncio.gather(*sent))
-            self._cursor.acknowledge(scans[-1].seq)
+            sent = [asyncio.create_task(client.publish(topic, scan.json, qos=1)) for scan in scans]
+            try:
+                for scan, acknowledgement in zip(scans, sent, strict=True):
+                    async with asyncio.timeout(patience):
+                        await acknowledgement
+                    self._cursor.acknowledge(scan.seq)
+            finally:
+                await cancel(sent)
 
-    async def _values(self, client: aiomqtt.Client) -> None:
-        seq = 0
+    async def _values(self, client: Client) -> None:
+        """Each value in turn, from whichever scan is the newest when its turn comes."""
+        hub, rate, seq = self.hub, self._table.value_rate, 0
+        burst = min(VALUE_BURST, rate)
         while True:
-            scan = await self.hub.newest_after(seq)
-            seq, stamp = scan.seq, {"seq": scan.seq, "time": iso_time(scan.time)}
-            for name, value in scan.values.items():
-                await client.publish(
-                    f"{self._topic}/value/{name}", orjson.dumps(stamp | value), retain=self.hub.live
-                )
-            await asyncio.sleep(self._table.value_period)
-
-
-async def _disconnection(client: aiomqtt.Client) -> None:
-    """Raises as soon as the connection is lost; a publish would wait for its timeout."""
-    try:
-        async for _ in client.messages:
-            pass
-    except aiomqtt.MqttError:
-        raise aiomqtt.MqttError("the connection was lost") from None
+            scan = await hub.newest_after(seq)
+            seq, layout, started = scan.seq, scan.layout, time.monotonic()
+            if hub.live:
+                # A value that a reload has removed must not stay on the broker as good.
+                for name in self._retained.difference(layout.names):
+                    await client.publish(f"{self._topic}/value/{name}", b"", retain=True)
+                self._retained = set(layout.names)
+            for start in range(0, len(layout.names), burst):
+                if (scan := hub.latest) is None or scan.layout is not layout:
+                    break
+                stamp = {"seq": scan.seq, "time": iso_time(scan.time)}
+                names, began = layout.names[start : start + burst], time.monotonic()
+                for name in names:
+                    payload = orjson.dumps(stamp | scan.values[name])
+                    await client.publish(f"{self._topic}/value/{name}", payload, retain=hub.live)
+                await asyncio.sleep(began + len(names) / rate - time.monotonic())
+            await asyncio.sleep(started + self._table.value_period - time.monotonic())
 
 
 OUTPUT = MqttOutput
