@@ -5,22 +5,21 @@ from typing import Any
 
 from ...fusion import Pipeline
 from ...fusion.budget import budget
-from ..hub import Hub
 from ..scan import Scan, iso_time
 from .replies import RefusedError
 from .worker import Worker
 
 
 class Budgets:
-    def __init__(self, hub: Hub, worker: Worker) -> None:
-        self._hub = hub
+    def __init__(self, pipeline: Pipeline, worker: Worker) -> None:
+        self._pipeline = pipeline
         self._worker = worker
         self._taken: tuple[Scan, Pipeline] | None = None
 
     async def of(self, name: str, scan: Scan) -> dict[str, Any]:
         """`scan` must be the newest: the twin is taken here, between scans, and once for each."""
         if self._taken is None or self._taken[0] is not scan:
-            self._taken = scan, self._hub.pipeline.twin()
+            self._taken = scan, self._pipeline.twin()
         found = await self._worker.run(budget, self._taken[1], scan.readings, name)
         if not _agrees(found, scan.values[name]):
             message = "a calibration has changed since the newest scan; ask again after the next"

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import orjson
 from ... import __version__
 from ...config import Rig
 from ...config.errors import suggestion
+from ...fusion.riser.sections import riser_settings, sections
 from .replies import RefusedError, printable
 
 HEADLINES = 6
@@ -17,7 +19,7 @@ HEADLINES = 6
 # The outputs that a kind of model is there for. For any other kind, its first.
 _PURPOSE = {
     "holdup": ("water_holdup", "oil_holdup", "void_fraction", "water_height"),
-    "slip": ("slip_factor", "solid_velocity"),
+    "slip": ("solid_velocity", "slip_factor"),
     "pipe_flow": ("flow", "velocity"),
     "orifice": ("base_flow", "mass_flow"),
     "turbine": ("base_flow", "mass_flow"),
@@ -58,7 +60,7 @@ def for_the_page(rig: Rig, headline: Sequence[str] | None) -> dict[str, Any]:
     panel = describe(rig) | {
         "headline": list(dict.fromkeys(headline or _usual_headline(rig))),
         "columns": [_column(rig, name) for name, keys in rig.models.items() if keys["kind"] == "holdup"],
-        "risers": [],
+        "riser": _riser(rig),
     }
     for value, unit in zip(panel["values"], rig.plan.units.values(), strict=True):
         value["factor"] = unit.factor
@@ -66,15 +68,20 @@ def for_the_page(rig: Rig, headline: Sequence[str] | None) -> dict[str, Any]:
 
 
 def _usual_headline(rig: Rig) -> list[str]:
-    """Each model's purpose, or else the first channels. In a crowd, models that feed others give way."""
+    """A riser's sections and each model's purpose, or else the first channels.
+
+    In a crowd, models that feed others give way.
+    """
     steps = rig.plan.steps
     used = {name.partition(".")[0] for step in steps for name in step.inputs}
-    candidates = []
+    candidates = [((False, -1), section.solid_fraction) for section in sections(rig.plan)]
+    placed = {name for _, name in candidates}
     for step in steps:
         purpose = _PURPOSE.get(rig.models[step.model.name]["kind"], ())
         outputs = [output for output in purpose if output in step.outputs] or [next(iter(step.outputs))]
         feeds = step.model.name in used and len(outputs) == 1
-        candidates += [((feeds, rank), step.outputs[output][0]) for rank, output in enumerate(outputs)]
+        names = [name for output in outputs if (name := step.outputs[output][0]) not in placed]
+        candidates += [((feeds, rank), name) for rank, name in enumerate(names)]
     chosen = {name for _, name in sorted(candidates, key=lambda candidate: candidate[0])[:HEADLINES]}
     return [name for _, name in candidates if name in chosen] or list(rig.channels)[:HEADLINES]
 
@@ -82,3 +89,13 @@ def _usual_headline(rig: Rig) -> list[str]:
 def _column(rig: Rig, model: str) -> dict[str, Any]:
     taps = rig.plan.constants.get(rig.models[model]["tap_distance"])
     return {"model": model, "taps": None if taps is None else float(np.ravel(taps.value)[0])}
+
+
+def _riser(rig: Rig) -> dict[str, Any] | None:
+    if not (placed := sections(rig.plan)):
+        return None
+    return {
+        "height": max(riser_settings(rig.plan, {})["height"], placed[-1].height),
+        "sections": [asdict(section) for section in placed],
+        "modelled": any(keys["kind"] == "slip" for keys in rig.models.values()),
+    }

@@ -15,7 +15,8 @@ from .certificates import Certificates
 from .description import describe, for_the_page, known_name
 from .guard import DOCUMENT_POLICY
 from .history import history, parse_query
-from .replies import json_reply
+from .profiles import Profiles
+from .replies import RefusedError, json_reply
 from .status import status
 from .watch import Watch
 from .worker import Worker
@@ -29,9 +30,11 @@ class Site:
         self._hub = hub
         self._rig = hub.rig
         self._worker = Worker()
-        self._budgets = Budgets(hub, self._worker)
+        self._budgets = Budgets(hub.pipeline, self._worker)
         self._certificates = Certificates(hub.rig)
         panel = for_the_page(hub.rig, headline)
+        modelled = panel["riser"] and panel["riser"]["modelled"]
+        self._profiles = Profiles(hub.rig.plan, self._worker) if modelled else None
         self._setup = panel["setup"]
         self._panel = orjson.dumps(panel)
         self._description = orjson.dumps(describe(hub.rig))
@@ -46,6 +49,7 @@ class Site:
             web.get("/panel/static/{file}", assets.serve),
             web.get("/panel/rig", self._panel_rig),
             web.get("/panel/live", self._panel_live),
+            web.get("/panel/profile", self._panel_profile),
             web.get("/healthz", self._healthz),
             web.get("/metrics", self._metrics),
             web.get("/api/v1/rig", self._describe),
@@ -73,9 +77,16 @@ class Site:
             }
         )
 
+    async def _panel_profile(self, _: web.Request) -> web.Response:
+        if not self._profiles:
+            raise RefusedError(404, "this rig has no riser with a slip model")
+        return json_reply(await self._profiles.of(self.watch.live_scan()))
+
     async def _healthz(self, _: web.Request) -> web.Response:
         state = self.watch.state
-        return json_reply({"state": state, "age": self.watch.age}, 200 if state == "scanning" else 503)
+        # A reload is no reason for a supervisor to act, though a slow rig's next scan may be far off.
+        well = state == "scanning" or (state == "starting" and self._hub.health.scans > 0)
+        return json_reply({"state": state, "age": self.watch.age}, 200 if well else 503)
 
     async def _metrics(self, _: web.Request) -> web.Response:
         watch = self.watch

@@ -11,7 +11,7 @@ from ..scan import Scan
 from .replies import RefusedError
 
 # Scanning has stalled when this many periods, and at least this many seconds, pass with no scan.
-STALL_PERIODS, STALL_SECONDS = 3, 2.0
+STALL_PERIODS, STALL_SECONDS = 3, 3.0
 
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
@@ -73,6 +73,6 @@ class Watch:
         """The last scan in which each value was bad, if that was lately. A page sees only some scans."""
         if self.scan is None:
             return {}
-        lately = max(1, self.scan.seq - 5 * STALL_SECONDS / self._rig.period)
+        lately = max(1, self.scan.seq - 2 * self._limit / self._rig.period)
         rows = np.flatnonzero(self._last_bad >= lately)
         return {self.scan.layout.names[row]: int(self._last_bad[row]) for row in rows}

@@ -2,7 +2,7 @@
 
 import { explanation, get } from "./api.js";
 import { byId, html, table } from "./dom.js";
-import { count, flagText, moment, percent, secondsOf, significant, unitText } from "./format.js";
+import { count, flagsText, moment, percent, rounded, secondsOf, significant, unitText } from "./format.js";
 import { badge, inWords } from "./reading.js";
 
 const dialog = byId("budget");
@@ -12,9 +12,9 @@ dialog.addEventListener("click", (event) => event.target === dialog && dialog.cl
 
 export const closeBudget = () => dialog.close();
 
-const amount = (number, unit) => `${significant(number, 2)} ${unitText(unit ?? "1")}`.trim();
+const amount = (number, unit) => `${rounded(0, number)[1]} ${unitText(unit ?? "1")}`.trim();
 
-const flagged = ({ quality, flags }) => [badge(quality), html("span", { class: "flags" }, flags.map(flagText).join(", "))];
+const flagged = ({ quality, flags }) => [badge(quality), html("span", { class: "flags" }, flagsText(flags))];
 
 function share(fraction) {
   const bar = html("i");

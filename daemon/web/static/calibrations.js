@@ -33,9 +33,9 @@ export function calibrations() {
   node.id = "calibrations";
   const close = keepAsking("api/v1/calibrations", REFRESH, (found) => {
     const tags = found?.calibrations ?? [];
-    const none = found ? "The register is empty, and no channel takes its curve from it." : "The register cannot be read just now.";
+    if (found) node.hidden = !tags.length;
     const headings = ["Tag", "Channels", "Calibrated", "Due", "Status", "Certificate>"];
-    redraw(body, tags.length ? table(headings, tags.map(row)) : html("p", { class: "note" }, none));
+    redraw(body, found ? table(headings, tags.map(row)) : html("p", { class: "note" }, "The register cannot be read just now."));
     const wanting = tags.filter(({ channels, status }) => channels.length && status !== "valid").length;
     notify("calibrations", wanting ? [["uncertain", `${wanting} to calibrate`]] : []);
   });

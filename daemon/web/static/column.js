@@ -42,10 +42,10 @@ function spread([top, middle, bottom]) {
 function scale(taps) {
   return Array.from({ length: 21 }, (_, i) => [
     svg("path", { class: "graduation", d: `M${LEFT - 3} ${y(i / 20)}h${i % 5 ? -4 : -8}` }),
-    i % 5 === 0 && svg("text", { class: "mark", x: LEFT - 14, y: y(i / 20) + 3.5, "text-anchor": "end" }, String(i * 5)),
+    i % 5 === 0 && svg("text", { class: "mark", x: LEFT - 14, y: y(i / 20) + 3.5, "text-anchor": "end" }, String(i / 20)),
   ])
     .flat()
-    .concat(svg("text", { class: "mark", x: 2, y: TOP + HEIGHT + 30 }, `% of ${taps ? `${significant(taps, 4)} m` : "the height"} between the taps`));
+    .concat(svg("text", { class: "mark", x: 2, y: TOP + HEIGHT + 30 }, `Part of the ${taps ? `${significant(taps, 4)} m` : "height"} between the taps`));
 }
 
 export function column(rig, { model, taps }) {
@@ -53,13 +53,13 @@ export function column(rig, { model, taps }) {
   const [unknown, oil, water, band, surface, boundary] = [
     layer("unknown"), layer("oil"), layer("water"), layer("interface-band", 5), layer("surface"), layer("interface", 5),
   ];
-  unknown.node.setAttribute("fill", `url(#hatch-${rig.columns.findIndex((c) => c.model === model)})`);
   const labels = [label("air", "Air"), label("oil", "Oil"), label("water", "Water")];
-  const hatch = { id: unknown.node.getAttribute("fill").slice(5, -1), width: 7, height: 7, patternUnits: "userSpaceOnUse" };
+  const hatch = { id: `hatch-${rig.columns.findIndex((c) => c.model === model)}`, width: 7, height: 7 };
+  setAttributes(unknown.node, { fill: `url(#${hatch.id})` });
   const node = svg(
     "svg",
     { class: "column", viewBox: `0 0 236 ${TOP + HEIGHT + 36}`, role: "img", "aria-label": `The column of ${model}` },
-    svg("pattern", { ...hatch, patternTransform: "rotate(45)" }, svg("path", { class: "hatch", d: "M3 0v7" })),
+    svg("pattern", { ...hatch, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" }, svg("path", { class: "hatch", d: "M3 0v7" })),
     svg("rect", { class: "air", x: LEFT, y: TOP, width: WIDTH, height: HEIGHT }),
     [unknown, oil, water, surface].map((part) => part.node),
     svg("rect", { class: "gleam", x: LEFT + 7, y: TOP, width: 7, height: HEIGHT }),

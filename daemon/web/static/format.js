@@ -61,7 +61,14 @@ export function unitText(unit) {
 
 export const words = (name) => name.replaceAll("_", " ");
 
-export const flagText = (flag) => flag.replace(/^[^:]*/, words).replace(":", " ");
+/** Such as "inconsistent; missing p1, p2". */
+export function flagsText(flags) {
+  const subjects = new Map();
+  for (const [word, ...subject] of flags.map((flag) => flag.split(":"))) {
+    subjects.set(word, [...(subjects.get(word) ?? []), ...subject]);
+  }
+  return [...subjects].map(([word, names]) => `${words(word)} ${names.join(", ")}`.trim()).join("; ");
+}
 
 export function duration(seconds) {
   if (seconds < 1) return `${significant(1000 * seconds, 3)} ms`;

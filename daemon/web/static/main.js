@@ -35,7 +35,7 @@ function build(described) {
   const explain = (name) => openBudget(name, charts.show);
   const drawings = [
     ...described.columns.map((column) => place(holdup(described, column, explain))),
-    ...described.risers.map((sections) => place(riser(described, sections, explain))),
+    ...(described.riser ? [place(riser(described, explain))] : []),
   ];
   byId("panel").replaceChildren(
     place(headline(described, explain)),

@@ -6,7 +6,7 @@ import { usable } from "./reading.js";
 
 const [LEFT, RIGHT, TOP, BOTTOM] = [34, 288, 8, 296];
 // Methods at one height are set this far apart, so that their intervals can be told apart.
-const STAGGER = 6;
+const STAGGER = 8;
 
 const MARKERS = {
   disc: "M-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0",
@@ -50,6 +50,9 @@ export function profile(title, height, series, curveNames) {
     "svg",
     { viewBox: `0 0 ${RIGHT + 14} ${BOTTOM + 20}`, role: "img", "aria-label": `${title} against height` },
     heights.flat(),
+    [...new Set(points.map(({ z }) => z))].map((z) =>
+      svg("rect", { class: "section", x: LEFT, y: y(z) - 13, width: RIGHT - LEFT, height: 26 }),
+    ),
     axis,
     svg("svg", window, lines),
     points.map((point) => point.node),

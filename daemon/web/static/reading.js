@@ -1,7 +1,7 @@
 // One value on the page: its figures, and its quality as a shape, a word and a colour.
 
 import { html, setAttributes, setText } from "./dom.js";
-import { flagText, rounded, unitText } from "./format.js";
+import { flagsText, rounded, unitText } from "./format.js";
 
 export const badge = (quality, text = quality) => html("span", { class: "badge", "data-quality": quality }, text);
 
@@ -18,7 +18,7 @@ export function reading(unit) {
   const parts = {
     value: html("span", { class: "value" }, "—"),
     spread: html("span", { class: "spread" }),
-    unit: html("span", { class: "unit", title: unit }, unitText(unit)),
+    unit: html("span", { class: "unit", title: unitText(unit) }, unitText(unit)),
     quality: badge("unknown", ""),
     flags: html("span", { class: "flags" }),
   };
@@ -28,7 +28,7 @@ export function reading(unit) {
     setText(parts.spread, expanded > 0 ? `± ${spread}` : "");
     setText(parts.quality, quality);
     setAttributes(parts.quality, { "data-quality": quality });
-    setText(parts.flags, flags.map(flagText).join(", "));
+    setText(parts.flags, flagsText(flags));
     setAttributes(parts.flags, { title: flags.join(", ") });
   };
   return parts;

@@ -40,7 +40,8 @@ function sectionTable(rig, sections, explain) {
   };
 }
 
-export function riser(rig, { height, sections }, explain) {
+export function riser(rig, explain) {
+  const { height, sections, modelled } = rig.riser;
   const series = (...roles) =>
     roles
       .map((role) => ({
@@ -50,21 +51,21 @@ export function riser(rig, { height, sections }, explain) {
       }))
       .filter(({ points }) => points.length);
   const plots = [
-    ["Solid fraction", series("gamma", "pressure", "merged"), ["solid_fraction"]],
+    ["Solid fraction", series("gamma", "merged", "pressure"), ["solid_fraction"]],
     ["Velocity", series("solid_velocity", "gas_velocity"), ["solid_velocity", "gas_velocity"]],
   ]
     .filter(([, measured]) => measured.length)
     .map(([title, measured, curves]) => profile(title, height, measured, curves));
   const list = sectionTable(rig, sections, explain);
   const note = html("span", { class: "note" });
-  const close = keepAsking("panel/profile", REFRESH, (found) => {
+  function predict(found) {
     for (const plot of plots) plot.predict(found?.curves);
     setText(note, found?.curves ? "Lines: the model, at the present flows" : `No model line: ${found?.problem ?? "not known"}`);
-  });
+  }
   const body = html("div", { class: "perishable" }, html("div", { class: "profiles" }, plots.map((plot) => plot.node)), list.node);
   return {
     node: card("riser", "Axial profile", note, body),
     update: (scan) => [...plots, list].forEach((part) => part.update(scan)),
-    close,
+    close: modelled ? keepAsking("panel/profile", REFRESH, predict) : undefined,
   };
 }

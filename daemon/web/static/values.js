@@ -26,7 +26,10 @@ function grouped(rig) {
     if (!groups.has(key)) groups.set(key, { title, note, members: [] });
     groups.get(key).members.push({ ...value, label });
   }
-  return [...groups.values()];
+  const last = ["Computed ", "Channels "].map((key) => groups.get(key)).filter(Boolean);
+  const isDevice = (group) => group.note === "device";
+  const rest = [...groups.values()].filter((group) => !last.includes(group));
+  return [...rest.filter((group) => !isDevice(group)), ...last, ...rest.filter(isDevice)];
 }
 
 function row({ name, label, unit }, explain) {
