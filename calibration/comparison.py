@@ -1,0 +1,243 @@
+"""Calibration by comparison: from pairs of readings to levels, a curve and a verdict."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import get_args
+
+import numpy as np
+
+from ..config.units import parse_unit
+from ..fusion.arrays import Array
+from ..fusion.callendar import CallendarVanDusen, fit_callendar, free_parameters
+from ..fusion.certified import Shape
+from ..fusion.curves import conversion
+from ..fusion.fitting import Fit, ScaledPolynomial, fit_polynomial
+from ..fusion.sources import coverage_factor, welch_satterthwaite
+from .records import Error, Instrument, Level, Reading, Stage, StoredCurve, Verdict, ice_point
+
+COVERAGE = 0.9545
+
+# Of the span. A reading this far from its fellows is a slip of the keyboard, which the fit would hide.
+STRAY = 0.1
+
+
+class ReadingError(ValueError):
+    """Readings that cannot be evaluated. `index` is the one to look at, if there is one."""
+
+    def __init__(self, message: str, index: int | None = None) -> None:
+        super().__init__(message)
+        self.index = index
+
+
+def nominal(instrument: Instrument) -> Shape:
+    """What an indication would stand for if the instrument had no error."""
+    if instrument.r0:
+        return CallendarVanDusen.of(instrument.r0, ice=ice_point(instrument.unit))
+    if instrument.indication_range:
+        low, high = instrument.indication_range
+        return ScaledPolynomial(np.array([instrument.range[0], instrument.span]), low, high - low)
+    factor, offset = conversion(parse_unit(instrument.indication_unit), parse_unit(instrument.unit)) or (1, 0)
+    return ScaledPolynomial(np.array([offset, factor], float))
+
+
+def judge(error: float, expanded: float, tolerance: float) -> Verdict:
+    """Conditional where the tolerance lies within the error's expanded uncertainty."""
+    excess = abs(error) - tolerance
+    if excess <= 1e-12 * tolerance:
+        return "pass" if excess + expanded <= 0 else "conditional pass"
+    return "conditional fail" if excess <= expanded else "fail"
+
+
+def worst(verdicts: Sequence[Verdict | None]) -> Verdict | None:
+    return max(filter(None, verdicts), key=get_args(Verdict).index, default=None)
+
+
+def by_level(readings: Sequence[Reading]) -> list[list[int]]:
+    """The indices of each level's readings, from the lowest reference up."""
+    groups: dict[str, list[int]] = {}
+    for index, reading in enumerate(readings):
+        groups.setdefault(reading.level, []).append(index)
+    return sorted(groups.values(), key=lambda group: np.median([readings[i].reference for i in group]))
+
+
+def summary(readings: Sequence[Reading]) -> Level:
+    """One level's means and variances."""
+    pairs = np.array([(reading.reference, reading.indication) for reading in readings])
+    means, variances = pairs.mean(axis=0), pairs.var(axis=0, ddof=1) if len(pairs) > 1 else (0.0, 0.0)
+    return Level(
+        level=readings[0].level,
+        count=len(pairs),
+        reference=means[0],
+        indication=means[1],
+        reference_variance=variances[0],
+        indication_variance=variances[1],
+        u=0.0,
+    )
+
+
+def evaluate(
+    instrument: Instrument,
+    readings: Sequence[Reading],
+    degree: int,
+    common: Sequence[Error],
+    reference_resolution: float = 0.0,
+    final: bool = True,
+) -> Stage:
+    """`common` are the type B errors. A stage that is not `final` may be too far gone to have a curve."""
+    groups = by_level(readings)
+    _refuse_strays(instrument, readings, groups, final)
+    levels = [
+        _level(instrument, [readings[i] for i in group], common, reference_resolution) for group in groups
+    ]
+    stage = Stage(readings=list(readings), levels=levels, verdict=worst([level.verdict for level in levels]))
+    try:
+        _refuse_reversals(levels, groups)
+        curve, fit = _fit(instrument, readings, levels, degree)
+        check_monotonic(curve)
+    except ReadingError:
+        if final:
+            raise
+        return stage
+    fitted = curve.values(np.array([level.indication for level in levels]))
+    return stage.model_copy(
+        update={
+            "levels": [
+                level.model_copy(update={"residual": level.reference - float(value)})
+                for level, value in zip(levels, fitted, strict=True)
+            ],
+            "curve": curve.model_copy(update={"errors": [*curve.errors, *common]}),
+            "chi2": fit.chi2,
+            "dof": fit.dof,
+        }
+    )
+
+
+def _refuse_strays(
+    instrument: Instrument, readings: Sequence[Reading], groups: list[list[int]], final: bool
+) -> None:
+    (low, high), limit = instrument.range, STRAY * instrument.span
+    references = np.array([reading.reference for reading in readings])
+    indicated = nominal(instrument).evaluate(np.array([reading.indication for reading in readings]))[0]
+    for i, reading in enumerate(readings):
+        if not low - limit <= reading.reference <= high + limit:
+            where = f"{low:g} to {high:g} {instrument.unit}"
+            raise ReadingError(f"the reference {reading.reference:g} is far outside the range, {where}", i)
+        if not abs(indicated[i] - reading.reference) < 1e6 * instrument.span:
+            unit = instrument.indication_unit
+            raise ReadingError(
+                f"the indication {reading.indication:g} {unit} is not one of this instrument", i
+            )
+    for column, values in {"reference": references, **({"indication": indicated} if final else {})}.items():
+        for group in groups:
+            distance = np.abs(values[group] - np.median(values[group]))
+            if distance.max() > limit:
+                i = group[int(distance.argmax())]
+                value = getattr(readings[i], column)
+                raise ReadingError(
+                    f"the {column} {value:g} is far from the others at level {readings[i].level}", i
+                )
+
+
+def _level(
+    instrument: Instrument, readings: list[Reading], common: Sequence[Error], resolution: float
+) -> Level:
+    level, shape = summary(readings), nominal(instrument)
+    slope = float(shape.evaluate(np.array([level.indication]))[1][0])
+    errors = shape.evaluate(np.array([each.indication for each in readings]))[0] - [
+        r.reference for r in readings
+    ]
+    rising, falling = (
+        float(errors[chosen].mean())
+        if (chosen := np.array([r.direction == way for r in readings])).any()
+        else None
+        for way in ("up", "down")
+    )
+    scatter = (level.reference_variance + slope**2 * level.indication_variance) / level.count
+    rounding = ((slope * instrument.resolution) ** 2 + resolution**2) / 12
+    terms = [(scatter, max(level.count - 1, 1)), (rounding, math.inf)] + [
+        (
+            (each.value.at(level.reference) + abs(slope) * each.indication.at(level.indication)) ** 2,
+            each.dof or math.inf,
+        )
+        for each in common
+    ]
+    shares, dofs = np.array(terms).T
+    expanded = math.sqrt(shares.sum()) * float(
+        coverage_factor(welch_satterthwaite(shares.sum(), shares, dofs), COVERAGE)
+    )
+    error = float(errors.mean())
+    largest = max(abs(each) for each in (error, rising, falling) if each is not None)
+    return level.model_copy(
+        update={
+            "u": math.sqrt(scatter + rounding),
+            "error": error,
+            "rising": rising,
+            "falling": falling,
+            "hysteresis": None if rising is None or falling is None else abs(rising - falling),
+            "expanded": expanded,
+            "verdict": instrument.tolerance
+            and judge(largest, expanded, instrument.tolerance.at(level.reference)),
+        }
+    )
+
+
+def _refuse_reversals(levels: Sequence[Level], groups: list[list[int]]) -> None:
+    way = np.sign(levels[-1].indication - levels[0].indication)
+    for (before, level), group in zip(pairwise(levels), groups[1:], strict=True):
+        if not (level.indication - before.indication) * way > 0:
+            raise ReadingError(
+                f"the curve is not monotonic: the reference rises from {before.reference:g} to {level.reference:g}"
+                f" while the indication goes from {before.indication:g} to {level.indication:g}",
+                group[0],
+            )
+
+
+def fit_errors(rows: Array, dof: float | None) -> list[Error]:
+    return [
+        Error(name=f"fit[{i}]", term="fit", type="A", dof=dof, parameters=row)
+        for i, row in enumerate(rows.tolist())
+    ]
+
+
+def _fit(
+    instrument: Instrument, readings: Sequence[Reading], levels: Sequence[Level], degree: int
+) -> tuple[StoredCurve, Fit]:
+    x, y, u = np.array([(level.indication, level.reference, level.u) for level in levels]).T
+    ice = ice_point(instrument.unit) if instrument.r0 else 0.0
+    size = free_parameters(y, ice) if instrument.r0 else degree + 1
+    if len(levels) <= size:
+        what = "a Callendar–Van Dusen curve over this range" if instrument.r0 else f"degree {degree}"
+        raise ReadingError(f"{what} needs at least {size + 1} levels, and there are {len(levels)}")
+    try:
+        if instrument.r0:
+            fit, scale = fit_callendar(x, y, u / nominal(instrument).evaluate(x)[1], ice)[1], (0.0, 1.0)
+        else:
+            shape, fit = fit_polynomial(x, y, degree, u)
+            scale = shape.centre, shape.half_width
+    except ValueError as error:
+        raise ReadingError(str(error)) from None
+    indications = [reading.indication for reading in readings]
+    curve = StoredCurve(
+        form=instrument.form,
+        parameters=fit.parameters.tolist(),
+        centre=scale[0],
+        half_width=scale[1],
+        unit=instrument.unit,
+        indication_unit=instrument.indication_unit,
+        span=(min(indications) - instrument.resolution, max(indications) + instrument.resolution),
+        errors=fit_errors(fit.errors * fit.widening, fit.dof),
+    )
+    return curve, fit
+
+
+def check_monotonic(curve: StoredCurve) -> None:
+    x = np.linspace(*curve.span, 2001)
+    with np.errstate(all="ignore"):
+        values, slopes, _ = curve.shape().evaluate(x)
+    if (undefined := ~np.isfinite(values)).any():
+        raise ReadingError(f"the curve has no value at an indication of {x[undefined.argmax()]:.5g}")
+    if (turned := ~(np.sign(slopes) * np.sign(slopes[0]) > 0)).any():
+        raise ReadingError(
+            f"the curve is not monotonic: it turns at an indication of {x[turned.argmax()]:.5g}"
+        )

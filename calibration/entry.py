@@ -1,0 +1,102 @@
+"""Entering instruments and results in the register, and the rules for doing so."""
+
+from datetime import date
+
+from ..config import InputError
+from ..config.units import parse_unit
+from ..fusion.curves import conversion
+from ..fusion.its90 import SUB_RANGES
+from ..fusion.units import TEMPERATURE
+from . import times
+from .drift import with_drift
+from .records import Instrument, Report, ice_point
+from .register import Installed, Register
+
+# What a stored curve depends on, and so cannot be corrected once there is one.
+_IDENTITY = ("serial", "unit", "indication_unit", "form", "sub_range")
+
+
+def check_instrument(instrument: Instrument) -> None:
+    unit, indication = parse_unit(instrument.unit), parse_unit(instrument.indication_unit)
+    if instrument.form == "polynomial":
+        if not instrument.indication_range and not conversion(indication, unit):
+            raise InputError(
+                f"--indication-range is required: what the instrument shows, in {indication.text},"
+                " at the two ends of its range"
+            )
+        return
+    if unit.dimension != TEMPERATURE or unit.factor != 1 or unit.difference:
+        raise InputError(f"--unit: a platinum thermometer's is degC or K, not {unit.text}")
+    if conversion(indication, parse_unit("ohm")) != (1, 0) or instrument.indication_range:
+        raise InputError("a platinum thermometer indicates ohm, and takes no --indication-range")
+    low, high = (end - ice_point(instrument.unit) for end in instrument.range)
+    if instrument.form == "cvd" and not -200.001 <= low < high <= 850.001:
+        raise InputError("--range: the Callendar–Van Dusen equation holds from -200 to 850 degC")
+
+
+def sub_range_limits(sub_range: str, unit: str) -> tuple[float, float]:
+    low, high = (round(limit - 273.15 + ice_point(unit), 6) for limit in SUB_RANGES[sub_range].limits)
+    return low, high
+
+
+def amend(register: Register, installed: Installed, details: Instrument) -> None:
+    changed = [name for name in _IDENTITY if getattr(details, name) != getattr(installed.details, name)]
+    if changed and any(each.instrument == installed.id for each in register.calibrations(details.tag)):
+        raise InputError(
+            f"{details.tag} has calibrations, so its {changed[0].replace('_', ' ')} cannot change."
+            " For another instrument, or one set up anew, add --replace"
+        )
+    register.amend_instrument(installed.id, details)
+
+
+def replace(register: Register, installed: Installed, details: Instrument, since: int) -> None:
+    if installed.since is not None and since <= installed.since:
+        raise InputError(
+            f"--from: the present instrument was installed later, at {times.shown(installed.since)}"
+        )
+    register.add_instrument(details, since)
+
+
+def due_date(instrument: Instrument, day: date, stated: date | None) -> date:
+    """Raises ValueError if the dates cannot be."""
+    if day > date.today():
+        raise ValueError(f"the date of the calibration, {day}, is in the future")
+    if stated and stated <= day:
+        raise ValueError(f"the due date, {stated}, must come after the calibration's, {day}")
+    return stated or times.months_after(day, instrument.interval)
+
+
+def enter(
+    register: Register,
+    installed: Installed,
+    report: Report,
+    in_force: int,
+    supersedes: tuple[int, str] | None = None,
+) -> int:
+    """Store a calibration, with its drift, and withdraw the one it supersedes for the reason given."""
+    tag, mistaken = report.instrument.tag, supersedes and supersedes[0]
+    if mistaken and (other := register.calibration(mistaken).report.instrument.tag) != tag:
+        raise InputError(f"calibration {mistaken} is of {other}, not {tag}. Use `rigfuse cal withdraw`")
+    history = [
+        each
+        for each in register.calibrations(tag)
+        if each.instrument == installed.id and not each.withdrawal and each.id != mistaken
+    ]
+    for each in history:
+        if _evidence(each.report) == _evidence(report):
+            raise InputError(
+                f"{tag}: this was already recorded, as calibration {each.id}."
+                f" To correct that one, add --supersedes {each.id} --reason TEXT"
+            )
+    if report.instrument.station:
+        report = report.model_copy(update={"station": register.station(report.instrument.station)})
+    id = register.add_calibration(
+        installed.id, with_drift(report, [each.report for each in history]), in_force
+    )
+    if supersedes:
+        register.withdraw(*supersedes, in_force, successor=id)
+    return id
+
+
+def _evidence(report: Report) -> object:
+    return report.date, report.final.readings, report.conditions.certificate

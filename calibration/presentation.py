@@ -1,0 +1,177 @@
+"""A calibration's results as rows of text, for the terminal and the certificate alike."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..fusion import Quantity
+from ..fusion.arrays import Array
+from ..fusion.callendar import CallendarVanDusen
+from ..fusion.fitting import ScaledPolynomial
+from ..fusion.its90 import SUB_RANGES
+from ..fusion.rounding import rounded
+from ..fusion.sources import basis_of, coverage_factor
+from .comparison import COVERAGE
+from .records import Amount, Instrument, Report, Stage, StoredCurve
+
+
+@dataclass(frozen=True)
+class Grid:
+    headers: list[str]  # one ending in ">" heads a column of numbers
+    rows: list[list[str]]
+
+
+def amount_text(amount: Amount, unit: str) -> str:
+    parts = [f"{amount.fixed:g} {unit}"] if amount.fixed or not amount.relative else []
+    return " + ".join(parts + ([f"{100 * amount.relative:g} % of reading"] if amount.relative else []))
+
+
+def _dof_text(dof: float) -> str:
+    return "∞" if dof > 9999 else f"{dof:.0f}" if dof >= 10 else f"{dof:.2g}"
+
+
+def _places(step: float) -> int:
+    """Decimal places that show one digit more than a step of this size."""
+    return min(12, max(0, 1 - math.floor(math.log10(step) + 1e-9)))
+
+
+def years_to_due(report: Report) -> float:
+    return ((report.due - report.date).days + 1) / 365.25
+
+
+def level_grid(instrument: Instrument, stage: Stage) -> Grid:
+    unit, shown = instrument.unit, instrument.indication_unit
+    places, digits = _places(min(level.u for level in stage.levels)), _places(instrument.resolution)
+
+    def number(value: float | None, places: int = places) -> str:
+        return "" if value is None else f"{value:z.{places}f}"
+
+    levels = stage.levels
+    columns = {
+        "point" if instrument.sub_range else "level>": [level.level for level in levels],
+        "n>": [str(level.count) for level in levels],
+        f"reference\n{unit}>": [number(level.reference) for level in levels],
+        f"s\n{unit}>": [number(level.reference_variance**0.5) for level in levels],
+        f"indication\n{shown}>": [number(level.indication, digits) for level in levels],
+        f"s\n{shown} >": [number(level.indication_variance**0.5, digits) for level in levels],
+        f"error\n{unit}>": [number(level.error) for level in levels],
+        "error\n% span>": [
+            number(None if p.error is None else 100 * p.error / instrument.span, 3) for p in levels
+        ],
+        f"hysteresis\n{unit}>": [number(level.hysteresis) for level in levels],
+        f"U\n{unit}>": ["" if p.expanded is None else rounded(0, p.expanded)[1] for p in levels],
+        "verdict": [level.verdict or "" for level in levels],
+    }
+    if all(level.count == 1 for level in levels):
+        columns = {header: cells for header, cells in columns.items() if not header.startswith(("s\n", "n>"))}
+    if instrument.sub_range:
+        water = next(level.indication for level in levels if level.level == "water")
+        columns["W>"] = [f"{level.indication / water:.8f}" for level in levels]
+    kept = {header: cells for header, cells in columns.items() if any(cells)}
+    return Grid(list(kept), [list(row) for row in zip(*kept.values(), strict=True)])
+
+
+def equation(curve: StoredCurve) -> str:
+    if curve.form == "cvd":
+        return "R = R0 (1 + A·t + B·t² + C (t − 100) t³), with t in °C and C only below 0 °C"
+    if curve.sub_range:
+        formula = SUB_RANGES[curve.sub_range].formula
+        return f"ITS-90, {curve.sub_range}: W − W_r = {formula}, with W = R/R(273.16 K) and x = W − 1"
+    terms = ["c0", "c1·x", "c2·x²", "c3·x³", *(f"c{i}·x^{i}" for i in range(4, len(curve.parameters)))]
+    return f"value in {curve.unit} = {' + '.join(terms[: len(curve.parameters)])}, with x the indication in {curve.indication_unit}"
+
+
+def coefficients(curve: StoredCurve) -> tuple[list[str], Array, Array]:
+    """Names, values and covariance, as the equation has them. The errors common to all levels are left out."""
+    shape, values = curve.shape(), np.array(curve.parameters)
+    rows = np.array([error.parameters for error in curve.errors if error.parameters]).reshape(-1, len(values))
+    if isinstance(shape, ScaledPolynomial):
+        names, values, rows = (
+            [f"c{i}" for i in range(len(values))],
+            shape.unscaling @ values,
+            rows @ shape.unscaling.T,
+        )
+    elif isinstance(shape, CallendarVanDusen):
+        names, values = ["R0", "A", "B", "C"], shape.coefficients
+        rows = np.hstack([rows[:, :1], (rows[:, 1:] - rows[:, :1] * values[1:]) / values[0]])
+        rows[np.abs(rows) < 1e-14 * np.abs(values)] = 0
+    else:
+        names = ["R(273.16 K)", *SUB_RANGES[curve.sub_range or ""].terms]
+    return names, values, rows.T @ rows
+
+
+def coefficient_grid(names: list[str], values: Array, covariance: Array, correlations: bool = True) -> Grid:
+    u = np.sqrt(np.diag(covariance))
+    if not u.any():
+        return Grid(["coefficient", "value>"], [[n, f"{v:.10g}"] for n, v in zip(names, values, strict=True)])
+    others = range(len(names) - 1 if correlations and len(names) <= 4 else 0)
+    return Grid(
+        ["coefficient", "value>", "u>", *(f"r with {names[j]}>" for j in others)],
+        [
+            [name, f"{values[i]:.10g}", f"{u[i]:.3g}" if u[i] else "not fitted"]
+            + [f"{covariance[i, j] / (u[i] * u[j]):.5f}" if j < i and u[i] * u[j] else "" for j in others]
+            for i, name in enumerate(names)
+        ],
+    )
+
+
+def value_grid(report: Report) -> Grid:
+    """What round indications stand for."""
+    curve, built = report.curve, report.curve.build()
+    step = 10.0 ** math.floor(math.log10((curve.span[1] - curve.span[0]) / 40))
+    x = np.round(np.linspace(math.ceil(curve.span[0] / step), math.floor(curve.span[1] / step), 5)) * step
+    today, at_due = built.quantity(x), built.quantity(x, years_to_due(report)).expanded(COVERAGE)
+    k = coverage_factor(today.dof, COVERAGE)
+    headers = [
+        f"indication\n{curve.indication_unit}>",
+        *(f"{h}\n{curve.unit}>" for h in ("value", "U")),
+        "k>",
+        "dof>",
+    ]
+    rows = [
+        [f"{x[i]:z.10g}", *rounded(today.value[i], k[i] * today.u[i]), f"{k[i]:.2f}", _dof_text(today.dof[i])]
+        + ([rounded(0, at_due[i])[1]] if report.drift else [])
+        for i in range(len(x))
+    ]
+    return Grid(headers + ([f"U when due\n{curve.unit}>"] if report.drift else []), rows)
+
+
+def budget_grid(report: Report) -> tuple[float, Grid]:
+    """The indication where the uncertainty is largest on the due date, and the budget there and then."""
+    curve, built = report.curve, report.curve.build()
+    x = np.linspace(*curve.span, 101)
+    at = int(np.argmax(built.quantity(x, years_to_due(report)).u))
+    whole = built.quantity(x[at : at + 1], years_to_due(report))
+    total, rows = float(whole.u[0]), []
+    for term, error in {error.term: error for error in curve.errors}.items():
+        own = [i for i, each in enumerate(curve.errors) if each.term == term]
+        part = Quantity(whole.value, basis_of(tuple(whole.basis.sources[i] for i in own)), whole.parts[own])
+        u = float(part.u[0])
+        share = f"{100 * (u / total) ** 2:.1f}" if total else ""
+        rows.append([term, error.type, error.distribution, f"{u:.3g}", _dof_text(part.dof[0]), share])
+    k = float(coverage_factor(whole.dof, COVERAGE)[0])
+    rows.append(["combined", "", "", f"{total:.3g}", _dof_text(whole.dof[0]), "100.0"])
+    rows.append([f"expanded, k = {k:.2f}", "", "", rounded(0, k * total)[1], "", ""])
+    return float(x[at]), Grid(
+        ["source", "type", "distribution", f"u\n{curve.unit}>", "dof>", "share\n%>"], rows
+    )
+
+
+def fit_text(stage: Stage) -> str:
+    if stage.chi2 is None or not stage.dof:
+        return ""
+    text = f"χ² = {stage.chi2:.4g} on {stage.dof} degree{'s' * (stage.dof != 1)} of freedom."
+    if stage.chi2 > stage.dof:
+        text += f" The fit's uncertainty is widened by √(χ²/ν) = {math.sqrt(stage.chi2 / stage.dof):.3g}."
+    return text
+
+
+def verdict_text(report: Report) -> str:
+    if report.instrument.sub_range:
+        return "pass: ITS-90 accepts this thermometer"
+    if not report.final.verdict:
+        return "none, as the instrument has no tolerance"
+    if report.left:
+        return f"{report.found.verdict} as found, {report.left.verdict} as left"
+    return report.final.verdict
