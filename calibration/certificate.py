@@ -5,7 +5,7 @@ from . import presentation as show
 from . import times
 from .pages import render
 from .plots import certificate_figure
-from .presentation import Grid, amount_text
+from .presentation import Grid
 from .records import Report, Standard
 from .register import Calibration, open_register
 
@@ -52,7 +52,7 @@ def _instrument(report: Report) -> dict[str, str | None]:
         "Range": "{:g} to {:g} {}".format(*instrument.range, instrument.unit),
         "Indication": output and "{:g} to {:g} {}".format(*output, instrument.indication_unit),
         "Resolution": f"{instrument.resolution:g} {instrument.indication_unit}",
-        "Tolerance": instrument.tolerance and f"± {amount_text(instrument.tolerance, instrument.unit)}",
+        "Tolerance": instrument.tolerance and f"± {instrument.tolerance.text(instrument.unit)}",
         "Company": station and station.company,
         "Network": station and station.network,
         "Station": station and station.name,
@@ -76,11 +76,6 @@ def _conditions(calibration: Calibration) -> dict[str, str | None]:
 
 
 def _chain(standards: list[Standard]) -> Grid:
-    def uncertainty(each: Standard) -> str:
-        if each.kind == "bath":
-            return "u: " + ", ".join(f"{term} {u:.2g}" for term, u in each.survey.items()) + f" {each.unit}"
-        return f"U = {amount_text(each.expanded, each.unit)}, k = {each.k:g}"
-
     return Grid(
         ["standard", "description", "certificate", "valid", "uncertainty"],
         [
@@ -89,7 +84,7 @@ def _chain(standards: list[Standard]) -> Grid:
                 ", ".join(filter(None, [each.description, each.serial and f"s/n {each.serial}"])),
                 ", ".join(filter(None, [each.certificate, each.laboratory])) or "survey",
                 f"{each.issued} to\n{each.expires}",
-                uncertainty(each),
+                each.uncertainty,
             ]
             for each in standards
         ],

@@ -58,7 +58,12 @@ def by_level(readings: Sequence[Reading]) -> list[list[int]]:
     groups: dict[str, list[int]] = {}
     for index, reading in enumerate(readings):
         groups.setdefault(reading.level, []).append(index)
-    return sorted(groups.values(), key=lambda group: np.median([readings[i].reference for i in group]))
+    return sorted(groups.values(), key=lambda group: middle(readings, group))
+
+
+def middle(readings: Sequence[Reading], group: Sequence[int]) -> tuple[float, float]:
+    """The median reference and indication of some readings."""
+    return tuple(np.median([(readings[i].reference, readings[i].indication) for i in group], axis=0).tolist())
 
 
 def summary(readings: Sequence[Reading]) -> Level:
@@ -187,8 +192,9 @@ def _refuse_reversals(levels: Sequence[Level], groups: list[list[int]]) -> None:
     for (before, level), group in zip(pairwise(levels), groups[1:], strict=True):
         if not (level.indication - before.indication) * way > 0:
             raise ReadingError(
-                f"the curve is not monotonic: the reference rises from {before.reference:g} to {level.reference:g}"
-                f" while the indication goes from {before.indication:g} to {level.indication:g}",
+                f"the curve is not monotonic: from a reference of {before.reference:g} to"
+                f" {level.reference:g}, the indication goes"
+                f" from {before.indication:g} to {level.indication:g}",
                 group[0],
             )
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .records import Error, Report
+from .records import Drift, Error, Report
 
 # Over a shorter time, the change between two calibrations is their scatter and not drift.
 SHORTEST = 30  # days
@@ -38,19 +38,14 @@ def with_drift(report: Report, history: Sequence[Report]) -> Report:
         if (days := (later.date - earlier.date).days) >= SHORTEST
         and (moved := change(earlier, later)) is not None
     ]
-    unit = report.instrument.unit
     if steps:
-        moved, days = (sum(column) for column in zip(*steps, strict=True))
-        rate = moved / days * 365.25
-        origin = (
-            f"{rate:.2g} {unit} a year, from {moved:.2g} {unit} in {days} days of this instrument's history"
-        )
+        days = sum(days for _, days in steps)
+        drift = Drift(rate=sum(moved for moved, _ in steps) / days * 365.25, days=days)
     elif report.instrument.drift:
-        rate = report.instrument.drift
-        origin = f"{rate:.2g} {unit} a year, as stated for the instrument"
+        drift = Drift(rate=report.instrument.drift)
     else:
         return report
-    error = Error(name="drift", term="drift", distribution="rectangular", yearly=rate / math.sqrt(3))
+    error = Error(name="drift", term="drift", distribution="rectangular", yearly=drift.rate / math.sqrt(3))
     curve = report.curve.model_copy(update={"errors": [*report.curve.errors, error]})
     stage = report.final.model_copy(update={"curve": curve})
-    return report.model_copy(update={"left" if report.left else "found": stage, "drift": origin})
+    return report.model_copy(update={"left" if report.left else "found": stage, "drift": drift})

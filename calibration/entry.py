@@ -1,6 +1,8 @@
 """Entering instruments and results in the register, and the rules for doing so."""
 
+from collections.abc import Mapping
 from datetime import date
+from typing import Any
 
 from ..config import InputError
 from ..config.units import parse_unit
@@ -9,14 +11,46 @@ from ..fusion.its90 import SUB_RANGES
 from ..fusion.units import TEMPERATURE
 from . import times
 from .drift import with_drift
-from .records import Instrument, Report, ice_point
+from .records import Instrument, Report, Standard, ice_point
 from .register import Installed, Register
 
 # What a stored curve depends on, and so cannot be corrected once there is one.
-_IDENTITY = ("serial", "unit", "indication_unit", "form", "sub_range")
+_IDENTITY = ("serial", "unit", "indication_unit", "indication_range", "form", "sub_range")
 
 
-def check_instrument(instrument: Instrument) -> None:
+def describe(tag: str, given: Mapping[str, Any], before: Instrument | None) -> Instrument:
+    """An instrument from the fields that are given. The others stay as they were `before`."""
+    given = {name: value for name, value in given.items() if value is not None}
+    known = before.model_dump() if before else {}
+    if "r0" in given and "sub_range" in given:
+        raise InputError("a thermometer is either --cvd or --its90")
+    if "r0" in given or "sub_range" in given:
+        known |= {"indication_unit": "ohm", "indication_range": None, "r0": None, "sub_range": None}
+        known = {"unit": "degC"} | known | {"form": "cvd" if "r0" in given else "its90"}
+    if before and given.get("unit", before.unit) != before.unit:
+        # These were numbers in the old unit.
+        same = before.indication_unit == before.unit
+        stale = ("range", *(("indication_unit", "resolution") if same else ()))
+        known = {name: value for name, value in known.items() if name not in stale}
+    if before and given.get("indication_unit", before.indication_unit) != before.indication_unit:
+        known = {
+            name: value for name, value in known.items() if name not in ("indication_range", "resolution")
+        }
+
+    fields = known | given | {"tag": tag}
+    if fields.get("sub_range") is not None:
+        spelled = {name.lower(): name for name in SUB_RANGES}.get(fields["sub_range"].lower())
+        if not spelled:
+            raise InputError(f"--its90: the sub-ranges are {', '.join(SUB_RANGES)}")
+        fields |= {"sub_range": spelled, "range": _limits(spelled, fields.get("unit") or "degC")}
+    if missing := [f"--{name}" for name in ("serial", "unit", "range", "resolution") if not fields.get(name)]:
+        raise InputError(f"{tag} needs {', '.join(missing)}")
+    instrument = Instrument(**fields | {"indication_unit": fields.get("indication_unit") or fields["unit"]})
+    _check(instrument)
+    return instrument
+
+
+def _check(instrument: Instrument) -> None:
     unit, indication = parse_unit(instrument.unit), parse_unit(instrument.indication_unit)
     if instrument.form == "polynomial":
         if not instrument.indication_range and not conversion(indication, unit):
@@ -34,13 +68,15 @@ def check_instrument(instrument: Instrument) -> None:
         raise InputError("--range: the Callendar–Van Dusen equation holds from -200 to 850 degC")
 
 
-def sub_range_limits(sub_range: str, unit: str) -> tuple[float, float]:
+def _limits(sub_range: str, unit: str) -> tuple[float, float]:
     low, high = (round(limit - 273.15 + ice_point(unit), 6) for limit in SUB_RANGES[sub_range].limits)
     return low, high
 
 
 def amend(register: Register, installed: Installed, details: Instrument) -> None:
     changed = [name for name in _IDENTITY if getattr(details, name) != getattr(installed.details, name)]
+    if details.indication_range and details.range != installed.details.range:
+        changed.append("range")  # the same 12 mA now stands for something else
     if changed and any(each.instrument == installed.id for each in register.calibrations(details.tag)):
         raise InputError(
             f"{details.tag} has calibrations, so its {changed[0].replace('_', ' ')} cannot change."
@@ -57,6 +93,18 @@ def replace(register: Register, installed: Installed, details: Instrument, since
     register.add_instrument(details, since)
 
 
+def add_standard(register: Register, standard: Standard) -> None:
+    if standard.expires < standard.issued:
+        raise InputError(f"--expires: {standard.expires} is before --date, {standard.issued}")
+    if earlier := register.standards().get(standard.name):
+        last = earlier[-1]
+        if last.kind != standard.kind:
+            raise InputError(f"{standard.name} is already the name of a {last.kind}")
+        kept = {name: getattr(standard, name) or getattr(last, name) for name in ("description", "serial")}
+        standard = standard.model_copy(update=kept)
+    register.add_standard(standard)
+
+
 def due_date(instrument: Instrument, day: date, stated: date | None) -> date:
     """Raises ValueError if the dates cannot be."""
     if day > date.today():
@@ -66,15 +114,9 @@ def due_date(instrument: Instrument, day: date, stated: date | None) -> date:
     return stated or times.months_after(day, instrument.interval)
 
 
-def enter(
-    register: Register,
-    installed: Installed,
-    report: Report,
-    in_force: int,
-    supersedes: tuple[int, str] | None = None,
-) -> int:
-    """Store a calibration, with its drift, and withdraw the one it supersedes for the reason given."""
-    tag, mistaken = report.instrument.tag, supersedes and supersedes[0]
+def prepare(register: Register, installed: Installed, report: Report, mistaken: int | None = None) -> Report:
+    """The report with its station and its drift. `mistaken` is the calibration that it supersedes."""
+    tag = report.instrument.tag
     if mistaken and (other := register.calibration(mistaken).report.instrument.tag) != tag:
         raise InputError(f"calibration {mistaken} is of {other}, not {tag}. Use `rigfuse cal withdraw`")
     history = [
@@ -90,9 +132,18 @@ def enter(
             )
     if report.instrument.station:
         report = report.model_copy(update={"station": register.station(report.instrument.station)})
-    id = register.add_calibration(
-        installed.id, with_drift(report, [each.report for each in history]), in_force
-    )
+    return with_drift(report, [each.report for each in history])
+
+
+def enter(
+    register: Register,
+    installed: Installed,
+    report: Report,
+    in_force: int,
+    supersedes: tuple[int, str] | None = None,
+) -> int:
+    """Store a prepared report, and withdraw the calibration it supersedes for the reason given."""
+    id = register.add_calibration(installed.id, report, in_force)
     if supersedes:
         register.withdraw(*supersedes, in_force, successor=id)
     return id

@@ -52,8 +52,8 @@ def evaluate(
         expected = float(reference_ratio(np.array([kelvin]))[0])
         allowed = water * (_DEVIATION * abs(expected - 1) + 1e-3)
         if not (reading.indication > 0 and abs(reading.indication - water * expected) < allowed):
-            message = f"platinum has about {water * expected:.4g} ohm at {reading.level}, not {reading.indication:g}"
-            raise ReadingError(message, i)
+            usual = f"about {water * expected:.4g} ohm at {reading.level}"
+            raise ReadingError(f"this thermometer should have {usual}, not {reading.indication:g}", i)
 
     levels = [summary([readings[i] for i in group]) for group in by_level(readings)]
     try:

@@ -84,7 +84,7 @@ def stated_curve(
     if not np.abs(deviations).max() <= instrument.span / 2:
         i = int(np.argmax(np.abs(deviations)))
         raise ReadingError(
-            f"the curve gives {corrected.value[i]:.6g} {instrument.unit} for {x[i]:.6g} {instrument.indication_unit},"
+            f"the curve gives {corrected.value[i]:.6g} {instrument.unit} for an indication of {x[i]:.6g},"
             " over half the span from what the instrument should show."
             " It must give the true value, not the correction, with its coefficients in ascending powers"
         )

@@ -13,18 +13,13 @@ from ..fusion.its90 import SUB_RANGES
 from ..fusion.rounding import rounded
 from ..fusion.sources import basis_of, coverage_factor
 from .comparison import COVERAGE
-from .records import Amount, Instrument, Report, Stage, StoredCurve
+from .records import Instrument, Report, Stage, StoredCurve
 
 
 @dataclass(frozen=True)
 class Grid:
     headers: list[str]  # one ending in ">" heads a column of numbers
     rows: list[list[str]]
-
-
-def amount_text(amount: Amount, unit: str) -> str:
-    parts = [f"{amount.fixed:g} {unit}"] if amount.fixed or not amount.relative else []
-    return " + ".join(parts + ([f"{100 * amount.relative:g} % of reading"] if amount.relative else []))
 
 
 def _dof_text(dof: float) -> str:
@@ -79,11 +74,12 @@ def equation(curve: StoredCurve) -> str:
         formula = SUB_RANGES[curve.sub_range].formula
         return f"ITS-90, {curve.sub_range}: W − W_r = {formula}, with W = R/R(273.16 K) and x = W − 1"
     terms = ["c0", "c1·x", "c2·x²", "c3·x³", *(f"c{i}·x^{i}" for i in range(4, len(curve.parameters)))]
-    return f"value in {curve.unit} = {' + '.join(terms[: len(curve.parameters)])}, with x the indication in {curve.indication_unit}"
+    series = " + ".join(terms[: len(curve.parameters)])
+    return f"Value in {curve.unit} = {series}, with x the indication in {curve.indication_unit}"
 
 
 def coefficients(curve: StoredCurve) -> tuple[list[str], Array, Array]:
-    """Names, values and covariance, as the equation has them. The errors common to all levels are left out."""
+    """Names, values and covariance, as the equation has them, without the errors common to all levels."""
     shape, values = curve.shape(), np.array(curve.parameters)
     rows = np.array([error.parameters for error in curve.errors if error.parameters]).reshape(-1, len(values))
     if isinstance(shape, ScaledPolynomial):

@@ -34,6 +34,10 @@ class Amount(Record):
     def at(self, reading: float) -> float:
         return self.fixed + self.relative * abs(reading)
 
+    def text(self, unit: str) -> str:
+        parts = [f"{self.fixed:g} {unit}"] if self.fixed or not self.relative else []
+        return " + ".join(parts + ([f"{100 * self.relative:g} % of reading"] if self.relative else []))
+
 
 class Station(Record):
     name: str
@@ -86,6 +90,12 @@ class Standard(Record):
     k: float = 2.0
     dof: float | None = None
     survey: dict[str, float] = {}  # a bath's standard uncertainties, by term
+
+    @property
+    def uncertainty(self) -> str:
+        if self.kind == "bath":
+            return f"u: {', '.join(f'{term} {u:.2g}' for term, u in self.survey.items())} {self.unit}"
+        return f"U = {self.expanded.text(self.unit)}, k = {self.k:g}"
 
 
 class Error(Record):
@@ -209,6 +219,11 @@ class Conditions(Record):
     certificate: str = ""
 
 
+class Drift(Record):
+    rate: float  # the limit for a year, in the instrument's unit
+    days: int | None = None  # of the history that shows it; None for a stated limit
+
+
 class Report(Record):
     """A calibration, with copies of all it rests on, so that later entries never change its certificate."""
 
@@ -220,7 +235,7 @@ class Report(Record):
     standards: list[Standard] = []
     found: Stage
     left: Stage | None = None
-    drift: str = ""  # where the drift term comes from
+    drift: Drift | None = None
 
     @property
     def final(self) -> Stage:

@@ -103,8 +103,7 @@ class Register:
             hint = suggestion(tag, self.tags()) or " Add it with `rigfuse cal instrument`."
             raise InputError(f'"{tag}" is not a tag in the register.{hint}')
         for installed in reversed(held):
-            # A spreadsheet drops the leading zeros of what it takes for a number.
-            if serial is None or serial.lstrip("0") == installed.details.serial.lstrip("0"):
+            if serial in (None, installed.details.serial):
                 return installed
         raise InputError(
             f'{tag} has the serial number "{held[-1].details.serial}", not "{serial}".'

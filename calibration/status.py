@@ -63,3 +63,46 @@ def listing(rig: Rig) -> list[dict[str, Any]]:
     """As JSON data. `id` is what `certificate.certificate_html(rig, id)` takes. Raises InputError."""
     with open_register(rig.state_dir) as register:
         return [status.as_json() for status in statuses(rig, register)]
+
+
+def standard_statuses(register: Register, notice: int = NOTICE) -> list[dict[str, Any]]:
+    """Each standard and bath with the certificate that lasts longest, as JSON data."""
+    newest = (max(reversed(each), key=lambda s: s.expires) for each in register.standards().values())
+    return [
+        {
+            "standard": each.name,
+            "description": each.description or None,
+            "certificate": each.certificate or None,
+            "uncertainty": each.uncertainty,
+            "expires": each.expires.isoformat(),
+            "status": expiry(each.expires, notice),
+        }
+        for each in newest
+    ]
+
+
+def tag_history(register: Register, tag: str) -> list[dict[str, Any]]:
+    """Every calibration made under a tag, in order of date, as JSON data."""
+    calibrations = register.calibrations(tag)
+    current = in_force_at(times.now(), register.instruments(tag), calibrations)
+
+    def state(calibration: Calibration) -> str:
+        if gone := calibration.withdrawal:
+            return f"{f'superseded by {gone.successor}' if gone.successor else 'withdrawn'}: {gone.reason}"
+        return "in force" if calibration is current else "past"
+
+    return [
+        {
+            "id": each.id,
+            "serial": each.report.instrument.serial,
+            "date": each.report.date.isoformat(),
+            "due": each.report.due.isoformat(),
+            "found": each.report.found.verdict,
+            "left": each.report.left and each.report.left.verdict,
+            "drift": each.report.drift and each.report.drift.rate,
+            "unit": each.report.instrument.unit,
+            "from": times.shown(each.in_force),
+            "state": state(each),
+        }
+        for each in sorted(calibrations, key=lambda each: each.report.date)
+    ]

@@ -25,9 +25,9 @@ class CurveTable(Table):
 
 def check_tag(tag: str) -> str:
     """A tag names a file, a source of error and a line of a sheet."""
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,39}", tag):
+    if not re.fullmatch(r"(?=.*[A-Za-z])[A-Za-z0-9][A-Za-z0-9_.-]{0,39}", tag):
         raise ValueError(
-            'a tag has at most 40 letters, digits, hyphens, underscores and points, as in "PT-101"'
+            'must be like "PT-101": at most 40 letters, digits, hyphens, underscores and points, one a letter'
         )
     return tag.upper()
 

@@ -1,0 +1,141 @@
+"""Sheets as files: writing a new one, and filling cells of one that exists."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..drivers.recordings import Table, TableOptions
+from ..drivers.recordings.columns import fold
+from ..drivers.recordings.source import Lines, Source
+
+Cell = str | float | None
+
+
+@dataclass(frozen=True)
+class Blank:
+    """A sheet to fill in. None is a cell for the technician."""
+
+    title: str
+    notes: Mapping[str, Cell]
+    header: list[str]
+    rows: list[list[Cell]]
+    guide: list[str]
+
+
+def _csv_text(cell: Cell, mark: str) -> str:
+    if cell is None or isinstance(cell, str):
+        # A spreadsheet would run these as formulas.
+        return f"'{cell}" if cell and cell.lstrip().startswith(("=", "+", "-", "@")) else cell or ""
+    # 1.234 and 1,234 can be taken for thousands; 1.2340 cannot.
+    return re.sub(r"\.\d{3}$", r"\g<0>0", f"{cell:z.10g}").replace(".", mark)
+
+
+def _csv_bytes(rows: list[list[str]], separator: str) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator).writerows(rows)
+    return text.getvalue().encode("utf-8-sig")  # without the mark, Excel takes it for Windows-1252
+
+
+def as_csv(blank: Blank, mark: str = ".") -> bytes:
+    rows = [*([f"# {line}"] for line in (blank.title, *blank.guide)), *blank.notes.items(), [], blank.header]
+    return _csv_bytes(
+        [[_csv_text(cell, mark) for cell in row] for row in rows + blank.rows], ";" if mark == "," else ","
+    )
+
+
+def _put(cell: Any, value: Cell) -> None:
+    cell.value = value
+    if isinstance(value, str):
+        cell.data_type, cell.quotePrefix = "s", value.startswith(("=", "+", "-", "@"))
+
+
+def as_workbook(blank: Blank) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
+
+    book = Workbook()
+    sheet = book.worksheets[0]
+    sheet.title = "calibration"
+    open_cell, edge = PatternFill("solid", fgColor="FFF9E0"), Side("thin", color="C8CDD3")
+    heading = [[f"# {line}"] for line in (blank.title, *blank.guide)]
+    rows = [*heading, *blank.notes.items(), [], blank.header, *blank.rows]
+    header = len(rows) - len(blank.rows)
+    for line, row in enumerate(rows, 1):
+        for column, value in enumerate(row, 1):
+            _put(cell := sheet.cell(line, column), value)
+            if value is None:
+                cell.fill, cell.border = open_cell, Border(edge, edge, edge, edge)
+            if line > len(heading):
+                cell.font = Font("Calibri", 11, bold=line == header or (line < header and column == 1))
+                cell.alignment = Alignment("left" if line < header else "center", wrap_text=line == header)
+        if len(heading) < line < header - 1:
+            sheet.merge_cells(start_row=line, end_row=line, start_column=2, end_column=5)
+    sheet["A1"].font = Font("Calibri", 14, bold=True)
+    for letter in "ABCDEFG":
+        sheet.column_dimensions[letter].width = 28 if letter == "A" else 15
+    sheet.row_dimensions[header].height = 32
+    sheet.page_setup.paperSize, sheet.sheet_properties.pageSetUpPr.fitToPage = 9, True  # pyright: ignore
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def is_workbook(path: Path) -> bool:
+    return Source(path).start.startswith(b"PK")
+
+
+def decimal_mark(table: Table) -> str | None:
+    """The mark that the cells of a text file show, if they show just one."""
+    marks = {
+        found[1]
+        for row in table.rows
+        for cell in row.cells
+        if (found := re.fullmatch(r"-?\d*([.,])\d+", cell))
+    }
+    return marks.pop() if len(marks) == 1 else None
+
+
+def filled(
+    table: Table, options: TableOptions, cells: Mapping[tuple[int, int], float], notes: Mapping[str, str]
+) -> bytes:
+    """The table's file with these cells, by line and column, and these notes. The rest stays as it is."""
+    wanted, header = {fold(key): value for key, value in notes.items()}, table.header_line or 1
+    if is_workbook(table.path):
+        from openpyxl import load_workbook
+
+        book = load_workbook(io.BytesIO(table.path.read_bytes()))
+        sheet = next(
+            each
+            for each in book.worksheets
+            if fold(each.title) == fold(options.sheet or each.title)
+            and any(fold(str(cell.value)).startswith("indication") for cell in each[header])
+        )
+        for (line, column), value in cells.items():
+            sheet.cell(line, column + 1, value)
+        for line in range(1, header):
+            if text := wanted.get(fold(str(sheet.cell(line, 1).value))):
+                _put(sheet.cell(line, 2), text)
+        book.save(file := io.BytesIO())
+        return file.getvalue()
+
+    lines = list(Lines(Source(table.path), options.encoding))
+    separator = max(";\t,|", key=lines[header - 1].count)
+    mark = (
+        {"point": ".", "comma": ","}.get(options.decimal or "")
+        or decimal_mark(table)
+        or ".,"[separator == ";"]
+    )
+    reader, rows, line = csv.reader(lines, delimiter=separator), [], 1
+    for row in reader:
+        changes: dict[int, Cell] = {column: value for (at, column), value in cells.items() if at == line}
+        if line < header and row and fold(row[0]) in wanted:
+            changes[1] = wanted[fold(row[0])]
+        for column, value in changes.items():
+            row += [""] * (column + 1 - len(row))
+            row[column] = _csv_text(value, mark)
+        rows.append(row)
+        line = reader.line_num + 1
+    return _csv_bytes(rows, separator)

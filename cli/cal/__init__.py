@@ -1,0 +1,29 @@
+"""`rigfuse cal`."""
+
+import typer
+
+from . import bench, capture, curves, inventory, reports
+
+group = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Calibration: from the bench sheet to the curve applied live.",
+)
+
+for _name, _command in {
+    "station": inventory.station,
+    "instrument": inventory.instrument,
+    "standard": inventory.standard,
+    "bath": inventory.bath,
+    "sheet": bench.sheet,
+    "capture": capture.command,
+    "record": bench.record,
+    "import": curves.import_curve,
+    "withdraw": curves.withdraw,
+    "certificate": reports.certificate,
+    "history": reports.history,
+    "list": reports.list_all,
+    "due": reports.due,
+    "fit": curves.fit,
+}.items():
+    group.command(_name)(_command)

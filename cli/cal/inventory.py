@@ -1,0 +1,229 @@
+"""`rigfuse cal station`, `instrument`, `standard` and `bath`: what the register must know beforehand."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..common import RigFile
+from ..table_options import table_options
+from . import options
+from .options import CoverageFactor, Dof, Since, Tag, range_option, size, text_option
+
+if TYPE_CHECKING:
+    from ...calibration.records import Standard
+    from ...drivers.recordings import TableOptions
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="What sheets will call it.", show_default=False)]
+Issued = Annotated[str, typer.Option("--date", metavar="DATE", help="The first day it is valid.")]
+Expires = Annotated[str, typer.Option(metavar="DATE", help="The last day it is valid.")]
+Description = Annotated[str, text_option("Its kind, make and model.")]
+
+
+def station(
+    rig_file: RigFile,
+    name: Annotated[str, typer.Argument(metavar="NAME", callback=options.plain, show_default=False)],
+    network: Annotated[str, text_option("The network it belongs to.", metavar="NAME")] = "",
+    company: Annotated[str, text_option("The company that owns the network.", metavar="NAME")] = "",
+) -> None:
+    """Add a station, or move it to another network."""
+    from ...calibration.records import Station
+    from ...calibration.register import open_register
+    from ...config import InputError, load_rig
+
+    if not name:
+        raise InputError("NAME: a station needs a name")
+    if company and not network:
+        raise InputError("--company needs --network: a company owns networks, and a network has stations")
+    with open_register(load_rig(rig_file).state_dir, write=True) as register:
+        register.put_station(Station(name=name, network=network, company=company))
+        stored = register.station(name)
+    print(f"Station {' / '.join(filter(None, [stored.company, stored.network, stored.name]))}.")
+
+
+def instrument(
+    rig_file: RigFile,
+    tag: Tag,
+    serial: Annotated[str | None, text_option("Its serial number.")] = None,
+    make: Annotated[str | None, text_option("Its maker.")] = None,
+    model: Annotated[str | None, text_option("Its model.")] = None,
+    station: Annotated[str | None, text_option("Where it is installed.", metavar="NAME")] = None,
+    unit: Annotated[str | None, text_option("Of what it measures.", "--unit", metavar="UNIT")] = None,
+    range: Annotated[tuple[float, float] | None, range_option("What it measures, from and to.")] = None,
+    indication_unit: Annotated[
+        str | None, text_option("If it indicates in another unit, such as mA.", metavar="UNIT")
+    ] = None,
+    indication_range: Annotated[
+        tuple[float, float] | None,
+        range_option("Its nominal indications at the ends of the range.", rising=False),
+    ] = None,
+    resolution: Annotated[float | None, typer.Option(callback=size, help="Of its indication.")] = None,
+    tolerance: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SIZE", help='A number, "0.5% of span" or "0.2% of reading". Repeat to add.'),
+    ] = None,
+    drift: Annotated[
+        str | None,
+        typer.Option(metavar="SIZE", help='The most it may drift in a year: a number or "0.1% of span".'),
+    ] = None,
+    interval: Annotated[
+        int | None,
+        typer.Option(metavar="MONTHS", min=1, max=240, help="Between calibrations; 12 by default."),
+    ] = None,
+    cvd: Annotated[
+        float | None,
+        typer.Option(
+            metavar="R0", callback=size, help="An industrial platinum thermometer: 100 for a Pt100."
+        ),
+    ] = None,
+    its90: Annotated[
+        str | None, typer.Option(metavar="SUB-RANGE", help="A standard platinum thermometer, such as 0-Zn.")
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Another instrument takes over the tag.")
+    ] = False,
+    since: Since = None,
+) -> None:
+    """Add an instrument, correct its details, or replace it under its tag."""
+    from ...calibration import entry
+    from ...calibration.register import open_register
+    from ...config import InputError, load_rig
+    from .effect import standing, takes_effect, wait_until
+
+    rig, tag = load_rig(rig_file), options.name("TAG", tag)
+    if since and not replace:
+        raise InputError("--from goes with --replace")
+    if replace and not serial:
+        raise InputError("--replace needs the new instrument's --serial")
+    given: dict[str, Any] = {
+        "serial": serial,
+        "make": make,
+        "model": model,
+        "station": station,
+        "unit": unit and options.unit_text("--unit", unit),
+        "range": range,
+        "indication_unit": indication_unit and options.unit_text("--indication-unit", indication_unit),
+        "indication_range": indication_range,
+        "resolution": resolution,
+        "interval": interval,
+        "r0": cvd,
+        "sub_range": its90,
+    }
+    with open_register(rig.state_dir, write=True) as register:
+        installed = register.instrument(tag) if replace or register.instruments(tag) else None
+        details = entry.describe(tag, given, installed and installed.details)
+        if installed and (details.unit, details.range) != (installed.details.unit, installed.details.range):
+            for option, restated in {"tolerance": tolerance, "drift": drift}.items():
+                if getattr(details, option) and not restated:
+                    raise InputError(f"the range changes, so give --{option} again")
+        if tolerance:
+            details = details.model_copy(
+                update={"tolerance": options.amount("--tolerance", tolerance, details.span)}
+            )
+        if drift:
+            yearly = options.amount("--drift", [drift], details.span).at(max(map(abs, details.range)))
+            details = details.model_copy(update={"drift": yearly})
+        if details.station:
+            register.station(details.station)
+
+        moment, lines = 0, []
+        if not installed:
+            register.add_instrument(details)
+        elif replace:
+            entry.replace(register, installed, details, moment := takes_effect(rig, since))
+            lines = standing(rig, register, tag, moment)
+        else:
+            entry.amend(register, installed, details)
+    done = "Added" if not installed else "Replaced" if replace else "Corrected"
+    print(
+        f"{done} {tag}: {details.description}, {details.range[0]:g} to {details.range[1]:g} {details.unit}.",
+        *lines,
+        sep="\n",
+    )
+    wait_until(moment)
+
+
+def standard(
+    rig_file: RigFile,
+    name: Name,
+    certificate: Annotated[str, text_option("The number of its certificate.")],
+    issued: Issued,
+    expires: Expires,
+    unit: Annotated[str, text_option("Of what it measures.", "--unit", metavar="UNIT")],
+    expanded: Annotated[list[str], options.Expanded],
+    k: CoverageFactor = 2.0,
+    dof: Dof = None,
+    resolution: Annotated[float | None, typer.Option(callback=size, help="Of its display.")] = None,
+    range: Annotated[tuple[float, float] | None, range_option("What the certificate covers.")] = None,
+    laboratory: Annotated[str, text_option("Who issued the certificate.")] = "",
+    description: Description = "",
+    serial: Annotated[str, text_option("Its serial number.")] = "",
+) -> None:
+    """Add a reference standard, or its next certificate."""
+    from ...calibration.records import Standard
+    from ...config import InputError
+
+    if not certificate:
+        raise InputError("--certificate: a standard needs one")
+    details = Standard(
+        name=options.name("NAME", name),
+        description=description,
+        serial=serial,
+        unit=options.unit_text("--unit", unit),
+        range=range,
+        resolution=resolution or 0.0,
+        certificate=certificate,
+        laboratory=laboratory,
+        issued=options.day("--date", issued),
+        expires=options.day("--expires", expires),
+        expanded=options.amount("--expanded", expanded, range and range[1] - range[0]),
+        k=k,
+        dof=dof,
+    )
+    _add(rig_file, details)
+    print(f"Standard {details.name}: certificate {certificate}, valid until {details.expires}.")
+
+
+@table_options
+def bath(
+    rig_file: RigFile,
+    name: Name,
+    file: Annotated[
+        Path, typer.Argument(help="The survey: columns term, reading and, optionally, set point.")
+    ],
+    issued: Issued,
+    expires: Expires,
+    u: Annotated[float, typer.Option("--u", min=0, max=1e9, help="The standard uncertainty of one reading.")],
+    unit: Annotated[str, text_option("Of the readings.", "--unit", metavar="UNIT")] = "degC",
+    description: Description = "",
+    *,
+    table: "TableOptions",
+) -> None:
+    """Add the survey of a bath: its radial, axial and stability terms."""
+    from ...calibration.points import survey_table
+    from ...calibration.records import Standard
+    from ...drivers.recordings import read_table
+
+    size(u or None)
+    unit = options.unit_text("--unit", unit)
+    details = Standard(
+        name=options.name("NAME", name),
+        kind="bath",
+        description=description,
+        unit=unit,
+        issued=options.day("--date", issued),
+        expires=options.day("--expires", expires),
+        survey=survey_table(read_table(file, table), unit, u),
+    )
+    _add(rig_file, details)
+    terms = ", ".join(f"{term} {value:.3g}" for term, value in details.survey.items())
+    print(f"Bath {details.name}: standard uncertainties {terms} {unit}, valid until {details.expires}.")
+
+
+def _add(rig_file: Path, details: "Standard") -> None:
+    from ...calibration.entry import add_standard
+    from ...calibration.register import open_register
+    from ...config import load_rig
+
+    with open_register(load_rig(rig_file).state_dir, write=True) as register:
+        add_standard(register, details)
