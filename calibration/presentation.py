@@ -115,7 +115,7 @@ def coefficient_grid(names: list[str], values: Array, covariance: Array, correla
 def value_grid(report: Report) -> Grid:
     """What round indications stand for."""
     curve, built = report.curve, report.curve.build()
-    step = 10.0 ** math.floor(math.log10((curve.span[1] - curve.span[0]) / 40))
+    step = 10.0 ** math.floor(math.log10((curve.span[1] - curve.span[0]) / 100))
     x = np.round(np.linspace(math.ceil(curve.span[0] / step), math.floor(curve.span[1] / step), 5)) * step
     today, at_due = built.quantity(x), built.quantity(x, years_to_due(report)).expanded(COVERAGE)
     k = coverage_factor(today.dof, COVERAGE)
@@ -165,7 +165,7 @@ def fit_text(stage: Stage) -> str:
 
 def verdict_text(report: Report) -> str:
     if report.instrument.sub_range:
-        return "pass: ITS-90 accepts this thermometer"
+        return "pass, as ITS-90 accepts this thermometer"
     if not report.final.verdict:
         return "none, as the instrument has no tolerance"
     if report.left:
