@@ -23,7 +23,6 @@ from .journal_format import (
     decode_layout,
     row_bytes,
 )
-from .journal_reader import open_read_only
 from .marks import sync_folder
 from .scan import Scan
 
@@ -182,7 +181,8 @@ class JournalFile:
         copied = 0
         with suppress(*FAILURES), ExitStack() as stack:
             if isinstance(source, Path):
-                source = stack.enter_context(closing(open_read_only(source)))
+                uri = f"{source.absolute().as_uri()}?mode=ro"
+                source = stack.enter_context(closing(sqlite3.connect(uri, uri=True)))
             # This makes SQLite read what there is of a file that is shorter than its header says.
             source.execute("PRAGMA writable_schema = ON")
             for scans in _sound_scans(source, after, through):

@@ -114,7 +114,7 @@ class JournalReader:
         try:
             if not self.path.exists():
                 raise InputError(f"{self.path}: there is no journal yet. `rigfuse run` writes it")
-            with closing(open_read_only(self.path)) as db:
+            with closing(_connect(self.path)) as db:
                 db.execute("BEGIN")
                 check_format(db, self.path)
                 yield db
@@ -124,7 +124,7 @@ class JournalReader:
             raise InputError(f"{self.path}: cannot be read: {error}") from None
 
 
-def open_read_only(path: Path) -> sqlite3.Connection:
+def _connect(path: Path) -> sqlite3.Connection:
     uri = f"{path.absolute().as_uri()}?mode=ro"
     db = sqlite3.connect(uri, uri=True, isolation_level=None)
     try:

@@ -1,9 +1,11 @@
 """Real servers, each on a free loopback port in a folder of its own."""
 
+import hashlib
 import json
 import os
 import shutil
 import subprocess
+from base64 import b64encode
 from urllib.parse import urlencode
 from urllib.request import ProxyHandler, build_opener
 
@@ -57,8 +59,9 @@ class Server:
 
 
 class Mosquitto(Server):
-    def __init__(self, folder, settings="allow_anonymous true"):
+    def __init__(self, folder, settings="allow_anonymous true", first=""):
         super().__init__(folder)
+        self.first = first  # settings that must come before the listener
         self.settings = settings
         self.url = f"mqtt://127.0.0.1:{self.port}"
 
@@ -66,10 +69,17 @@ class Mosquitto(Server):
         # Started as root it would become a user who cannot read this folder.
         user = "user root\n" if os.geteuid() == 0 else ""
         (self.folder / "mosquitto.conf").write_text(
-            f"{user}persistence true\npersistence_location {self.folder}/\nmax_queued_messages 0\n"
-            f"set_tcp_nodelay true\nlistener {self.port} 127.0.0.1\n{self.settings}\n"
+            f"{self.first}\n{user}persistence true\npersistence_location {self.folder}/\n"
+            f"max_queued_messages 0\nset_tcp_nodelay true\nlistener {self.port} 127.0.0.1\n{self.settings}\n"
         )
         return [program("mosquitto"), "-c", "mosquitto.conf"]
+
+
+def mosquitto_login(username, password):
+    """A line of Mosquitto's password file."""
+    salt = b"rigfuse-salt"
+    digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, 101)
+    return f"{username}:$7$101${b64encode(salt).decode()}${b64encode(digest).decode()}\n"
 
 
 class HttpServer(Server):
@@ -83,7 +93,12 @@ class HttpServer(Server):
 
 
 class InfluxDB(HttpServer):
-    """Version 1.6, with a database called `rigs`."""
+    """Version 1.6, with a database called `rigs`. With a password, it demands that of the user `admin`."""
+
+    def __init__(self, folder, password=None, http_settings=""):
+        super().__init__(folder)
+        self.password = password
+        self.http_settings = http_settings + ("\nauth-enabled = true" if password else "")
 
     def command(self):
         (self.folder / "influxdb.conf").write_text(
@@ -91,17 +106,20 @@ class InfluxDB(HttpServer):
             f'[meta]\ndir = "{self.folder}/meta"\n'
             f'[data]\ndir = "{self.folder}/data"\nwal-dir = "{self.folder}/wal"\nquery-log-enabled = false\n'
             "[monitor]\nstore-enabled = false\n"
-            f'[http]\nbind-address = "127.0.0.1:{self.port}"\nlog-enabled = false\n'
+            f'[http]\nbind-address = "127.0.0.1:{self.port}"\nlog-enabled = false\n{self.http_settings}\n'
         )
         return [program("influxd", "influxdb"), "run", "-config", "influxdb.conf"]
 
     def start(self):
         super().start()
+        if self.password:
+            self.query(f"CREATE USER admin WITH PASSWORD '{self.password}' WITH ALL PRIVILEGES")
         self.query("CREATE DATABASE rigs")
 
     def query(self, text, database="rigs"):
         """The rows of every series, as dictionaries, with times in microseconds."""
-        (result,) = json.loads(self.post("/query", q=text, db=database, epoch="u"))["results"]
+        path = "/query?" + urlencode({"u": "admin", "p": self.password} if self.password else {})
+        (result,) = json.loads(self.post(path, q=text, db=database, epoch="u"))["results"]
         assert "error" not in result, result
         return [
             dict(zip(series["columns"], row, strict=True)) | series.get("tags", {})

@@ -28,6 +28,10 @@ class Subscriber:
     def on(self, topic):
         return [message for message in list(self.messages) if message.topic == topic]
 
+    @property
+    def seqs(self):
+        return [scan["seq"] for scan in list(self.scans)]
+
     def __enter__(self):
         self.client.connect("127.0.0.1", self._port)
         self.client.loop_start()
