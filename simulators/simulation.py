@@ -1,11 +1,13 @@
 """A whole rig in software: its true state over time, and what its sensors make of it."""
 
+import math
 import time
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
+from scipy.special import erf
 
 from ..config import Array, Rig
 from .plants import create_plants
@@ -55,7 +57,7 @@ class Simulation:
 
 def _true_constants(rig: Rig, rng: np.random.Generator, copies: int) -> dict[str, Array]:
     """Each stated value, off by a draw from each of its sources."""
-    errors: dict[str, Array] = {}
+    errors = _correlated_errors(rig, rng, copies)
     constants = {}
     for name, stated in rig.plan.constants.items():
         value = stated.value + np.zeros(copies)
@@ -65,6 +67,27 @@ def _true_constants(rig: Rig, rng: np.random.Generator, copies: int) -> dict[str
             value = value + u * errors[source.name]
         constants[name] = value
     return constants
+
+
+def _correlated_errors(rig: Rig, rng: np.random.Generator, copies: int) -> dict[str, Array]:
+    """The errors of correlated sources, by name: correlated normals, each then given its own distribution."""
+    sources = [s for each in rig.plan.constants.values() for s in each.basis.sources if s.correlations]
+    if not sources:
+        return {}
+    matrix = [[dict(a.correlations).get(b.name, float(a is b)) for b in sources] for a in sources]
+    normals = rng.multivariate_normal(np.zeros(len(sources)), matrix, copies, check_valid="ignore").T
+    errors, divisors = {}, {}
+    for source, error in zip(sources, normals, strict=True):
+        if source.distribution == "t":
+            if source.ensemble not in divisors:
+                divisors[source.ensemble] = np.sqrt(rng.chisquare(source.dof, copies) / source.dof)
+            error = error / divisors[source.ensemble]
+        elif source.distribution == "rectangular":
+            error = math.sqrt(3) * erf(error / math.sqrt(2))
+        elif source.distribution == "triangular":
+            error = np.sign(error) * math.sqrt(6) * (1 - np.sqrt(1 - erf(np.abs(error) / math.sqrt(2))))
+        errors[source.name] = error
+    return errors
 
 
 def _steady(rig: Rig, name: str) -> float:
