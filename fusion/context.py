@@ -48,7 +48,9 @@ class Context:
     def renewed(self, name: str) -> Mask:
         """The scans on which some channel behind this value has a new reading; all, if there is none."""
         rows = self._behind.get(name, ())
-        return self.readings.fresh[rows].any(axis=0) if len(rows) else np.ones(len(self.readings), bool)
+        if not len(rows):
+            return np.ones(len(self.readings), bool)
+        return np.logical_or.reduce(self.readings.fresh[rows])
 
     def redrawn(self, source: Source, name: str) -> Mask:
         """The scans on which a random source of the value `name` takes a new value."""

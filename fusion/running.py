@@ -44,7 +44,7 @@ def compensated(carried: Sequence[float], terms: Array) -> tuple[Array, list[flo
 
 
 def held_sums(carried: Array, terms: Array, new: Mask) -> tuple[Array, Array, Array]:
-    """By source: the plain sum and the variance of the sum after each term, and the next carry.
+    """By source: the sum and its variance, as carried and after each term, and the next carry.
 
     The terms from one `new` to the next share one error, so they add before they are squared. The carry
     has, for each source, the plain sum, the same where the open run began, and the closed runs' variance.
@@ -56,7 +56,7 @@ def held_sums(carried: Array, terms: Array, new: Mask) -> tuple[Array, Array, Ar
     bases = bases[np.arange(len(terms))[:, None], np.maximum.accumulate(began, axis=1)]
     running = (sums - bases) ** 2
     closed = onward(carried[2], running[:, :-1] * new)
-    return sums[:, 1:], (closed + running)[:, 1:], np.array([sums[:, -1], bases[:, -1], closed[:, -1]])
+    return sums, closed + running, np.array([sums[:, -1], bases[:, -1], closed[:, -1]])
 
 
 def exceeds(observed: Array, expected: Array, dof: Array, significance: float) -> Mask:

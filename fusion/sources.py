@@ -55,7 +55,9 @@ def square_root(covariance: Array) -> Array:
     eigenvalues, vectors = np.linalg.eigh(correlation)
     if eigenvalues.min() < -1e-9 or covariance[scale == 0].any():
         raise ValueError("the matrix is not positive semidefinite")
-    return scale[:, None] * vectors * np.sqrt(np.clip(eigenvalues, 0, None))
+    # Signs are fixed, so that a total's sums do not cancel when a curve's covariance is edited.
+    leading = vectors[(np.abs(vectors) > 1e-6).argmax(axis=0), np.arange(len(vectors))]
+    return scale[:, None] * vectors * np.sign(leading) * np.sqrt(np.clip(eigenvalues, 0, None))
 
 
 class Basis:

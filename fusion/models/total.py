@@ -187,7 +187,7 @@ class Total(Model):
             if saved["input"] != self.input.name:
                 marks = tuple({*state.marks, "input_changed"})
                 state = replace(state, marks=marks, readings=np.zeros((2, 0)))
-        except (KeyError, TypeError, ValueError):
+        except (LookupError, TypeError, ValueError):
             self.state = _State(marks=("reset",))
         else:
             self.state, self.cadence, self._resumed = state, cadence, True
@@ -309,7 +309,7 @@ def _advance(
         last=scans[:, -1].copy(),
         readings=readings,
     )
-    return after, _History(value, missing, sums, errors[:, 1::2], variances[:, 1::2], flagged, measured)
+    return after, _History(value, missing, sums, errors[:, 2::2], variances[:, 2::2], flagged, measured)
 
 
 def _scatter(earlier: Array, clock: Array, value: Array, stated: Array, counted: Mask, steps: Array) -> Array:

@@ -1,0 +1,176 @@
+"""The mean of a value's readings over a moving window of time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, Mask
+from ..context import Context
+from ..quantity import Quantity
+from ..running import FLAGGED_PART, Cadence, Intake, exceeds, forgotten, is_noise, onward, pooled
+from ..sources import Source, basis_of
+from ..units import TIME
+from ..window import ABOUT, BATCHES, MISSING, MISSING_BEFORE, TICK, VALUE, Entries, Summary, Window
+from .base import Keys, Model
+
+SHORTEST, LONGEST = 1e-3, 366 * 86400.0
+# A mean is `incomplete` when its input was bad, or not scanned, for more than this part of the window.
+MISSING_PART = 0.1
+# Of the test of the readings' scatter, and of the batches' when that test has failed or passed.
+SIGNIFICANCE, BATCHES_IF_ROUGH, BATCHES_IF_NOT = 0.01, 0.05, 0.001
+
+_STATED = ""  # the key of the readings' stated random variance, among sources and flags
+
+
+class Average(Model):
+    cumulative = True
+
+    def __init__(self, name: str, keys: Keys) -> None:
+        super().__init__(name, keys)
+        self.input = keys.input("input")
+        self.seconds = keys.amount("window", TIME)
+        if not SHORTEST <= self.seconds <= LONGEST:
+            raise keys.error("window", "must be from 1 ms to a year")
+        self.outputs = {"": self.input.unit.coherent()}
+        self._window = Window(round(self.seconds * 1e6))
+        self._cadence = Cadence(0.0)
+        self._origin: float | None = None
+        self._tick = self._missing = self._missing_at_reading = 0.0
+        # The rows of the window's entries. They only grow, as a source may come and go.
+        self._plain: dict[Source | str, int] = {_STATED: 0}
+        self._noise: dict[Source, int] = {}
+        self._redrawn = np.zeros(0)  # how often each random error has changed since the last reading
+        self._latest: tuple[float, Quantity, Array, Array] | None = None
+
+    def evaluate(self, context: Context) -> dict[str, Quantity]:
+        if not context.reviewing:
+            mean, scatter, dof = self._advance(context)
+            self._latest = float(context.readings.clock[-1]), mean, scatter, dof
+        elif (latest := self._latest) and latest[0] == context.readings.clock[0]:
+            flags = {word: at[-1:] for word, at in latest[1].flags.items() if at[-1]}
+            mean = Quantity(latest[1].value[-1:], latest[1].basis, latest[1].parts[:, -1:], flags)
+            scatter, dof = latest[2][-1:], latest[3][-1:]
+        else:
+            return {"": forgotten()}
+        mean = context.realise(mean)
+        if scatter.any():
+            mean += context.estimated(Source(f"{self.name}.scatter", "random", pooled=True), scatter, dof)
+        return {"": mean}
+
+    def _advance(self, context: Context) -> tuple[Quantity, Array, Array]:
+        """The mean with its stated uncertainty, and the scatter that replaces the random part, if it does."""
+        intake, length = Intake.of(context, self.input.name), self._window.length
+        counted = intake.good & context.renewed(self.input.name)
+        ticks, missing, usual = self._times(context.readings.clock, intake.good)
+        plain, noise = self._rows(intake)
+
+        about = np.zeros((ABOUT, counted.sum()))
+        about[TICK], about[VALUE], about[MISSING] = ticks[counted], intake.value[counted], missing[counted]
+        earlier = np.concatenate([[self._missing_at_reading], about[MISSING]])
+        about[MISSING_BEFORE], self._missing_at_reading = earlier[:-1], earlier[-1]
+        entries = Entries(about, plain[:, counted], noise[:, counted], self._new_errors(context, counted))
+        window, short = self._window.advance(ticks, counted, entries)
+
+        # A reading that is held for longer than the window is still the only one there is.
+        empty, count = window.count == 0, window.count
+        value = np.where(empty, intake.value, window.mean)
+        plain = np.where(empty, plain, window.plain / count)
+        stated = np.where(empty, noise, np.copysign(np.sqrt(window.variances), window.noise) / count)
+        scatter, dof = _scatter(window, plain[0], np.add.reduce(stated**2))
+
+        sources = {key: row for key, row in self._plain.items() if isinstance(key, Source)}
+        how = f"averaged over {self.seconds:g} s"
+        basis = basis_of((*sources, *(pooled(source, how) for source in self._noise)))
+        mean = Quantity(
+            value, basis, np.concatenate([plain[list(sources.values())], stated * (scatter == 0)])
+        )
+        for key, row in self._plain.items():
+            if isinstance(key, str) and key != _STATED:
+                mean = mean.flagged(key, plain[row] > FLAGGED_PART)
+
+        oldest = window.oldest
+        lead = np.clip(oldest[TICK] - usual - (ticks - length), 0, oldest[MISSING] - oldest[MISSING_BEFORE])
+        lost = np.where(empty, 0.0, missing - oldest[MISSING] + lead)
+        mean = mean.flagged(f"missing:{self.input.name}", (lost > 0) | ~intake.good)
+        mean = mean.flagged("incomplete", lost > MISSING_PART * np.minimum(ticks, length))
+        mean = mean.flagged("partial_window", short | (ticks + 1.5 * usual < length))
+        return mean.spoiled("no_readings", empty & ~intake.good), scatter, dof
+
+    def _times(self, clock: Array, good: Mask) -> tuple[Array, Array, Array]:
+        """In microseconds: each scan's time, all the time missed until then, and the usual interval."""
+        if self._origin is None:
+            self._origin = float(clock[0])
+        ticks = np.maximum.accumulate(np.concatenate([[self._tick], np.round((clock - self._origin) * 1e6)]))
+        _, gaps, usual = self._cadence.advance(clock)
+        missing = onward(self._missing, (ticks[1:] - ticks[:-1]) * (gaps | ~good))[1:]
+        self._tick, self._missing = ticks[-1], missing[-1]
+        return ticks[1:], missing, np.round(usual * 1e6)
+
+    def _rows(self, intake: Intake) -> tuple[Array, Array]:
+        for source in intake.sources:
+            if is_noise(source):
+                self._noise.setdefault(source, len(self._noise))
+            else:
+                self._plain.setdefault(source, len(self._plain))
+        for word in intake.flags:
+            self._plain.setdefault(word, len(self._plain))
+        plain, noise = (np.zeros((len(rows), len(intake.good))) for rows in (self._plain, self._noise))
+        for source, parts in zip(intake.sources, intake.parts, strict=True):
+            if is_noise(source):
+                noise[self._noise[source]] = parts
+                plain[0] += parts**2
+            else:
+                plain[self._plain[source]] = parts
+        for word, at in intake.flags.items():
+            plain[self._plain[word]] = at
+        return plain, noise
+
+    def _new_errors(self, context: Context, counted: Mask) -> Mask:
+        """By random source and reading: whether the error has changed since the reading before."""
+        redrawn = np.zeros((len(self._noise), len(counted)))
+        for source, row in self._noise.items():
+            redrawn[row] = context.redrawn(source, self.input.name)
+        redrawn[: len(self._redrawn), 0] += self._redrawn
+        changes = np.cumsum(redrawn, axis=1)
+        at_readings = np.concatenate([np.zeros((len(changes), 1)), changes[:, counted]], axis=1)
+        self._redrawn = changes[:, -1] - at_readings[:, -1]
+        return at_readings[:, 1:] > at_readings[:, :-1]
+
+
+def _scatter(window: Summary, single: Array, stated: Array) -> tuple[Array, Array]:
+    """The mean's standard uncertainty from the scatter, or zero where the stated random part accounts for it.
+
+    `single` is the stated random variance of one reading, and `stated` that of the mean.
+    """
+    n = window.count
+    variance = np.where(
+        (n > 1) & (window.squares > n * (1e-13 * window.mean) ** 2), window.squares / (n - 1), 0
+    )
+    independent = np.where(stated > 0, np.minimum(single / stated, n), n)
+    rough = exceeds(variance, single, independent - 1, SIGNIFICANCE)
+
+    of_mean, dof = _autocorrelated(window.squares, window.steps, n)
+    of_mean = np.where(rough, of_mean, 0.0)
+
+    # Neighbours say little of a slow wander under white noise. The means of long batches show it.
+    batches = np.where((n >= 4 * BATCHES) & (variance > 0), window.batches, 0.0).T
+    squares, steps = (onward(0.0, each**2)[:, -1] for each in (batches, batches[:, 1:] - batches[:, :-1]))
+    between, batch_dof = squares / (BATCHES * (BATCHES - 1)), np.full(len(n), BATCHES - 1.0)
+    expected = np.maximum(of_mean, stated)
+    wanders = exceeds(between * rough, expected, batch_dof, BATCHES_IF_ROUGH)
+    wanders |= exceeds(between, expected, batch_dof, BATCHES_IF_NOT)
+    if wanders.any():
+        of_mean, dof = np.where(wanders, _autocorrelated(squares, steps, BATCHES), (of_mean, dof))
+    used = of_mean > stated
+    return np.where(used, np.sqrt(of_mean), 0.0), np.where(used, dof, 1.0)
+
+
+def _autocorrelated(squares: Array, steps: Array, n: Array | int) -> tuple[Array, Array]:
+    """The variance of a series' mean and its degrees of freedom, if each term remembers only the last."""
+    # The correlation of neighbours, from their squared differences, less the bias of a short series.
+    r = np.clip((1 - steps / (2 * squares)) * (1 + 4 / n), 0, 1)
+    effective = np.maximum(n * (1 - r) / (1 + r), 2)
+    return squares / n / (effective - 1), np.maximum((effective - 1) / (1 + r), 1)
+
+
+MODEL = Average
