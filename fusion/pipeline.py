@@ -51,6 +51,9 @@ class Plan:
         for step in reversed(self.steps):
             if any(name in needed for name, _ in step.outputs.values()):
                 needed |= {step.model.name, *step.inputs}
+        for channel in self.channels:
+            if channel.name in needed:
+                needed |= {part.reported_by for part in channel.components if part.reported_by}
         return needed
 
 

@@ -9,9 +9,10 @@ from .base import Input, Keys, Model
 from .holdup_panel import Column, Fluids, panel_methods
 
 _FRACTIONS = ("void_fraction", "liquid_holdup", "water_holdup", "oil_holdup")
-_PANEL = [
+_PANEL_FRACTIONS = [
     f"{method}.{phase}_holdup" for method in ("classic", "optical", "mixed") for phase in ("water", "oil")
 ]
+_PANEL = ["classic.water_height", *_PANEL_FRACTIONS]
 
 
 def water_height_from_head(head: Quantity, liquid_height: Quantity, fluids: Fluids) -> Quantity:
@@ -47,7 +48,7 @@ class Holdup(Model):
             "water_height": height,
             **dict.fromkeys(_FRACTIONS, fraction),
             "classic.water_height": height,
-            **dict.fromkeys(_PANEL, fraction),
+            **dict.fromkeys(_PANEL_FRACTIONS, fraction),
         }
 
     def column(self, context: Context) -> Column:
@@ -69,7 +70,10 @@ class Holdup(Model):
 
     def evaluate(self, context: Context) -> dict[str, Quantity]:
         column = self.column(context)
-        return headline(self.name, column, context) | panel_methods(self.name, column, context)
+        outputs = headline(self.name, column, context)
+        if any(context.wants(f"{self.name}.{output}") for output in _PANEL):
+            outputs |= panel_methods(self.name, column, context)
+        return outputs
 
 
 MODEL = Holdup
