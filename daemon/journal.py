@@ -314,6 +314,8 @@ class Journal:
         cursors, cramped = self.progress.cursors, self.space.cramped
         delivered = min((cursors[name] for name in tuple(self.followers)), default=math.inf)
         while (through := self.space.surplus(file, self.progress.tip.clock, delivered)) is not None:
+            if not self.condition.pruned:
+                log.info("journal: its oldest scans are now being deleted, to keep to its limits")
             with self._exclusive():
                 self.condition.pruned += file.delete_through(through)
                 self.deleted_through = through

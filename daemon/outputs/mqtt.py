@@ -30,7 +30,7 @@ class MqttOutput(Output):
         self._cursor = hub.cursor("mqtt")
         self._condition = hub.health.output("mqtt")
         self._backoff = Backoff(0.25, 5.0)
-        self._retained: set[str] = set()
+        self._retained = set(hub.stage.layout.names)  # during a reload, still those of the rig before
 
     async def open(self) -> None:
         await asyncio.to_thread(credentials, self._table)

@@ -199,7 +199,7 @@ def test_retry_after_as_a_date():
 
 
 class Version2:
-    """/api/v2/write as its reference describes it. `answer(lines)` may give a reply; otherwise they are stored."""
+    """/api/v2/write as its reference describes it. It stores the lines unless `answer(lines)` replies."""
 
     def __init__(self):
         self.answer = lambda lines: None

@@ -9,6 +9,8 @@ import sys
 from dataclasses import dataclass
 from unittest import mock
 
+import psutil
+
 from .waiting import wait_for
 
 RIGFUSE = [sys.executable, "-m", "rigfuse"]
@@ -54,6 +56,9 @@ class Running(subprocess.Popen):
         wait_for(lambda: text in self.log or self.poll() is not None, f"{text!r} in the log")
         assert text in self.log, self.log
         return self
+
+    def has_open(self, path):
+        return any(file.path == str(path.resolve()) for file in psutil.Process(self.pid).open_files())
 
     def stop(self):
         """SIGTERM, then the exit status."""

@@ -1,0 +1,234 @@
+"""Kills the daemon again and again among failing instruments and servers, then audits what was delivered.
+
+    python benchmarks/soak.py [--kills 50] [--seed 1]
+
+It needs Mosquitto and InfluxDB 1.x, as the tests do, and uses only loopback. The exit status is 1 if a
+promise of docs/failures.md was broken. The seed fixes the order of events; their timing is the machine's.
+"""
+
+import argparse
+import asyncio
+import json
+import random
+import sys
+import time
+from collections import Counter
+from contextlib import ExitStack, redirect_stdout
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from rigfuse.config import load_rig
+from rigfuse.daemon.journal_reader import JournalReader
+from rigfuse.simulators import Faults, serve
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.ports import free_port
+from support.processes import Processes
+from support.servers import InfluxDB, Mosquitto
+from support.subscriber import Subscriber
+from support.waiting import until
+
+TIMEOUT, MAX_AGE = 0.15, 0.5
+# A reading is its channel's number times this, plus the milliseconds at which it was taken.
+STAMP = 10**8
+# By device. The addresses are apart and the lengths equal, so that only the driver can tell replies apart.
+REGISTERS = {"bus1": ("a", "b"), "bus2": ("c",), "net": ("d", "e")}
+STAMPED = (*(name for names in REGISTERS.values() for name in names), "level")
+
+FAULTS = [
+    *(f"{kind}:chance=0.01" for kind in ("late", "silent")),
+    *(f"{kind}:chance=0.02" for kind in ("split", "corrupt")),
+    *(
+        f"{kind}:device={device},chance=0.005"
+        for kind in ("short", "long", "cut", "noise", "exception", "stray")
+        for device in REGISTERS
+    ),
+    "dead:device=bus2,from=3s,for=2s,every=13s",
+    "unplug:device=bus1,from=9s,for=1s,every=19s",
+    "unplug:device=level,from=5s,for=2s,every=11s",
+    "half-open:device=net,from=4s,for=200ms,every=7s",
+]
+
+
+class Stamped:
+    """Signals that say which channel they are and when they were read."""
+
+    def __init__(self):
+        self.start = time.time()
+
+    def read(self, channels):
+        now = round((time.time() - self.start) * 1000)
+        return [
+            float((STAMPED.index(name) + 1) * STAMP + now) if name in STAMPED else 2.0 for name in channels
+        ]
+
+
+def rig_text(broker, database):
+    urls = {"bus1": "rtu://ports/bus?baud=115200", "net": f"tcp://127.0.0.1:{free_port()}"}
+    timing = f'timeout = "{TIMEOUT} s", max_age = "{MAX_AGE} s"'
+    devices, channels = [], []
+    for unit, (device, names) in enumerate(REGISTERS.items(), 1):
+        url = urls.get(device, urls["bus1"])
+        devices.append(f'{device} = {{ driver = "modbus", url = "{url}", unit_id = {unit}, {timing} }}')
+        channels += [
+            f'{name} = {{ device = "{device}", address = {10 * n}, type = "uint32", unit = "1" }}'
+            for n, name in enumerate(names)
+        ]
+    return f"""
+        [rig]
+        name = "soak"
+        period = "50 ms"
+        [devices]
+        {chr(10).join(devices)}
+        [devices.level]
+        driver = "line"
+        url = "tcp://127.0.0.1:{free_port()}"
+        request = "READ\\r"
+        reply = '^L=(?P<level>\\S+) Q=(?P<flow>\\S+) END$'
+        timeout = "{TIMEOUT} s"
+        max_age = "{MAX_AGE} s"
+        [channels]
+        {chr(10).join(channels)}
+        level = {{ device = "level", field = "level", unit = "1" }}
+        flow = {{ device = "level", field = "flow", unit = "l/s", u = 0.01 }}
+        [models]
+        volume = {{ kind = "total", input = "flow", unit = "l" }}
+        [mqtt]
+        url = "{broker.url}"
+        [influxdb]
+        url = "{database.url}"
+        database = "rigs"
+        flush_period = "200 ms"
+    """
+
+
+async def torment(rig, processes, servers, kills, chance):
+    """Returns how often each server was stopped. All are running at the end."""
+    stops, down = Counter(), set()
+
+    async def toggle(server):
+        stops[type(server).__name__] += server not in down
+        await asyncio.to_thread(server.start if server in down else server.stop)
+        down.symmetric_difference_update({server})
+
+    for kill in range(kills):
+        daemon = processes.start("run", rig.path)
+        # One kill in five comes as the journal is being opened and the outputs connect.
+        if early := kill % 5 == 4:
+            lock = rig.state_dir / "daemon.lock"
+            await until(lambda daemon=daemon, lock=lock: daemon.poll() is not None or daemon.has_open(lock))
+        else:
+            await asyncio.to_thread(daemon.says, "scanning")
+        await asyncio.sleep(chance.uniform(0, 0.1) if early else chance.uniform(0.5, 2.0))
+        for number, server in enumerate(servers):
+            if not early and (kill == number or chance.random() < (0.5 if server in down else 0.2)):
+                await toggle(server)
+                await asyncio.sleep(chance.uniform(0, 0.5))
+        assert daemon.poll() is None, daemon.log
+        daemon.kill()
+        daemon.wait()
+    for server in list(down):
+        await toggle(server)
+    return stops
+
+
+def audit(scans, messages, points, start):
+    """Counts of what went wrong, which must all be zero."""
+    journal = {scan.seq: json.loads(scan.json) for scan in scans}
+    written = Counter((point["seq"], point["quantity"]) for point in points)
+    owed = {(seq, name) for seq, scan in journal.items() for name in scan["values"]}
+    readings = [
+        (number, scan.time / 1e6 - start, *divmod(scan.values[name]["value"], STAMP))
+        for scan in scans
+        for number, name in enumerate(STAMPED, 1)
+        if scan.values[name]["quality"] != "bad"
+    ]
+    volumes = [scan.values["volume"]["value"] for scan in scans if scan.values["volume"]["quality"] != "bad"]
+    return len(readings), {
+        "scans that never reached the subscriber": len(journal.keys() - {each["seq"] for each in messages}),
+        "messages that differ from the journal": sum(journal.get(each["seq"]) != each for each in messages),
+        "points missing from InfluxDB": len(owed - written.keys()),
+        "points in InfluxDB twice, or not journalled": written.total() - len(owed & written.keys()),
+        "points that differ from the journal": sum(
+            journal[point["seq"]]["values"][point["quantity"]]["value"] != point["value"]
+            for point in points
+            if point["seq"] in journal
+        ),
+        "good values from the wrong register": sum(number != source for number, _, source, _ in readings),
+        "good values that were stale": sum(
+            at - taken / 1000 > MAX_AGE + TIMEOUT for _, at, _, taken in readings
+        ),
+        "times the total went back": sum(after < before for before, after in pairwise(volumes)),
+    }
+
+
+async def soak(folder, kills, seed):
+    with ExitStack() as stack:
+        broker = stack.enter_context(Mosquitto(folder / "mosquitto"))
+        database = stack.enter_context(InfluxDB(folder / "influxdb"))
+        subscriber = stack.enter_context(
+            Subscriber(broker.port, "rigfuse/soak/scan", persistent_as="archive")
+        )
+        stack.enter_context(redirect_stdout(stack.enter_context((folder / "daemons.log").open("w"))))
+        processes = stack.enter_context(Processes(folder))
+        (folder / "rig.toml").write_text(rig_text(broker, database))
+        rig, signals = load_rig(folder / "rig.toml"), Stamped()
+        reader, faults = JournalReader(rig.state_dir), Faults(rig, seed=seed)
+        for fault in FAULTS:
+            faults.add(fault)
+        async with serve(rig, signals, faults):
+            stops = await torment(rig, processes, [broker, database], kills, random.Random(seed))
+            killed_at = reader.latest().seq
+            daemon = processes.start("run", rig.path)
+
+            def caught_up():
+                # Both deliver in order, once InfluxDB has no backlog left.
+                count = database.query("SELECT count(quality) FROM rigfuse WHERE quantity = 'flow'")
+                stored, newest = count[0]["count"] if count else 0, max(subscriber.seqs, default=0)
+                return newest > killed_at + 1 and stored >= sum(1 for _ in reader.between()) - 20
+
+            deadline = time.monotonic() + 120
+            while not await asyncio.to_thread(caught_up) and time.monotonic() < deadline:
+                await asyncio.sleep(0.2)
+            status = await asyncio.to_thread(daemon.stop)
+
+        scans = list(reader.between())
+        deadline = time.monotonic() + 30
+        while scans[-1].seq not in subscriber.seqs and time.monotonic() < deadline:
+            await asyncio.sleep(0.1)
+        good, wrong = audit(scans, subscriber.scans, database.query("SELECT * FROM rigfuse"), signals.start)
+        logs = [process.log for process in processes.started]
+    wrong["runs with an error in their log"] = sum("Traceback" in s or " ERROR " in s for s in logs)
+    wrong["last run's exit status"] = status
+    done = {
+        "kills": kills,
+        **{f"stops of {name}": count for name, count in stops.items()},
+        "scans journalled": len(scans),
+        "scans repeated on MQTT": len(subscriber.seqs) - len(set(subscriber.seqs)),
+        "good readings checked": good,
+        "bad readings": len(scans) * len(STAMPED) - good,
+    }
+    return done, wrong
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--kills", type=int, default=50, choices=range(2, 1001), metavar="2..1000")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument(
+        "--keep", type=Path, metavar="FOLDER", help="a new folder for the logs and the journal"
+    )
+    options = parser.parse_args()
+    with TemporaryDirectory(prefix="rigfuse-soak-") as scratch:
+        if options.keep:
+            options.keep.mkdir(parents=True)
+        folder = (options.keep or Path(scratch)).absolute()
+        done, wrong = asyncio.run(soak(folder, options.kills, options.seed))
+    for name, count in (done | wrong).items():
+        print(f"{name:46}{count:8}")
+    return int(any(wrong.values()))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
