@@ -52,7 +52,6 @@ def command(
     from ..config import InputError, load_rig
     from ..fusion.budget import correlations, explain
     from ..fusion.monte_carlo import Settings
-    from .explain_journal import recall
     from .explain_text import print_report
 
     names = list(dict.fromkeys(names))
@@ -78,6 +77,8 @@ def command(
             if review.is_cumulative(value["name"]):
                 value["note"] = "--set gives one scan, so an average or a total here is of that scan alone"
     else:
+        from .explain_journal import recall
+
         rig, review, values, lost = recall(rig, names, seq)
     if lost and (simulate or plot):
         raise InputError(f"{lost[0]}: {values[names.index(lost[0])]['note']}")

@@ -5,9 +5,7 @@ numbers that were published, and a budget is given only for those that come out 
 """
 
 import math
-import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
 from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
@@ -18,7 +16,7 @@ from ..api import check_names
 from ..calibration.in_force import described_curves, described_pipeline
 from ..config import InputError, Readings, Rig, parse_rig
 from ..daemon.journal_format import Setup
-from ..daemon.journal_reader import JournalReader, open_read_only
+from ..daemon.journal_reader import JournalReader
 from ..daemon.scan import Scan, iso_time
 from ..fusion import Pipeline
 from ..fusion.budget import Data, explain, number
@@ -36,8 +34,17 @@ class Recalled(NamedTuple):
     lost: list[str]  # the names that could not be worked out again
 
 
+class _Reader(JournalReader):
+    def tip(self) -> tuple[int, dict[str, Any]]:
+        """The newest scan's number and the models' memory after it, from one read."""
+        with self._open() as db:
+            query = "SELECT max(seq), (SELECT value FROM state WHERE key = 'memory') FROM scans"
+            last, saved = db.execute(query).fetchone()
+            return last, orjson.loads(saved or "{}")
+
+
 def recall(rig: Rig, names: Sequence[str], which: str) -> Recalled:
-    reader = JournalReader(rig.state_dir)
+    reader = _Reader(rig.state_dir)
     scan, memory = _find(reader, which)
     setup = _setup(reader, scan.seq)
     then = parse_rig(setup.rig_file, rig.path)
@@ -75,20 +82,14 @@ def recall(rig: Rig, names: Sequence[str], which: str) -> Recalled:
     return Recalled(then, review, values, lost)
 
 
-def _find(reader: JournalReader, which: str) -> tuple[Scan, dict[str, Any] | None]:
+def _find(reader: _Reader, which: str) -> tuple[Scan, dict[str, Any] | None]:
     """The scan, and the models' memory if it is the newest."""
     if which != "latest" and not (which.isascii() and which.isdigit() and len(which) < 19):
         raise InputError(f'--seq {which}: must be the number of a scan, or "latest"')
     first = reader.first()
     if first is None:
         raise InputError(f"{reader.path}: holds no scan yet")
-    try:
-        with closing(open_read_only(reader.path)) as db:
-            query = "SELECT max(seq), (SELECT value FROM state WHERE key = 'memory') FROM scans"
-            last, saved = db.execute(query).fetchone()
-        memory = orjson.loads(saved or "{}")
-    except (sqlite3.Error, orjson.JSONDecodeError) as error:
-        raise InputError(f"{reader.path}: cannot be read: {error}") from None
+    last, memory = reader.tip()
     scan = reader.scan(last if which == "latest" else int(which))
     if scan is None:
         raise InputError(f"{reader.path}: has no scan {which}. Its first is {first.seq} and its last {last}")
