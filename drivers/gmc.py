@@ -106,7 +106,7 @@ class GmcDriver(CounterDriver):
     async def _burst(self, deadline: float) -> bytes:
         link = self.link
         # However late the host is, it looks at the port once more.
-        if link.buffer or await link.more(max(deadline, time.monotonic() + 0.01)):
+        if link.buffer or await link.more(deadline) or await link.more(time.monotonic() + 0.01):
             await await_quiet(link, _QUIET, 1.0)
         burst = bytes(link.buffer)
         link.buffer.clear()
