@@ -132,7 +132,7 @@ def stochastic_profile(
         if kept:
             states = np.array(astuple(riser.state(solids, carried)))
             means.append(states.mean(axis=1))
-            deviations.append(states.std(axis=1, ddof=1))
+            deviations.append((states - states[:, :1]).std(axis=1, ddof=1))
     mean, deviation = np.array(means)[order].T, np.array(deviations)[order].T
     return Ensemble(
         Profile(*mean), Profile(*deviation), Profile(*deviation / math.sqrt(paths)), len(grid) - 1

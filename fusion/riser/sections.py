@@ -24,6 +24,7 @@ class Section:
     merged: tuple[str, ...] = ()
     solid_velocity: tuple[str, ...] = ()
     gas_velocity: tuple[str, ...] = ()
+    taps: tuple[tuple[str, str, str], ...] = ()  # each pressure difference, its taps' distance and its gas
 
     @property
     def solid_fraction(self) -> str:
@@ -34,18 +35,23 @@ class Section:
 def sections(plan: Plan) -> list[Section]:
     """From the bottom up. A merge or a slip model lies where the fractions that it uses lie."""
     heights: dict[str, float] = {}
-    found: dict[float, dict[str, tuple[str, ...]]] = {}
+    found: dict[float, dict[str, tuple]] = {}
+
+    def add(height: float, role: str, entry: object) -> None:
+        section = found.setdefault(round(height, 9), {})
+        section[role] = (*section.get(role, ()), entry)
 
     def place(height: float, role: str, name: str) -> None:
-        heights[name] = height = round(height, 9)
-        section = found.setdefault(height, {})
-        section[role] = (*section.get(role, ()), name)
+        heights[name] = round(height, 9)
+        add(height, role, name)
 
     for step in plan.steps:
         model = step.model
         if isinstance(model, Gamma | PressureGradient) and model.elevation is not None:
             role = "gamma" if isinstance(model, Gamma) else "pressure"
             place(model.elevation, role, step.outputs["solid_fraction"][0])
+            if isinstance(model, PressureGradient):
+                add(model.elevation, "taps", (model.dp.name, model.height.name, model.gas_density.name))
         elif isinstance(model, Merge):
             height, *others = {heights.get(name) for name in step.inputs}
             if height is not None and not others:

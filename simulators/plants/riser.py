@@ -72,7 +72,7 @@ class Riser(Plant):
                     excess = known["solid_density"] - known["gas_density"]
                     truth[keys["dp"]] = fraction * excess * GRAVITY * known["height"]
             elif keys["kind"] == "merge" and fractions.keys() >= set(keys["inputs"]):
-                fractions[name] = sum(fractions[each] for each in keys["inputs"]) / len(keys["inputs"])
+                fractions[name] = np.mean([fractions[each] for each in keys["inputs"]], axis=0)
             elif keys["kind"] == "slip" and keys["solid_fraction"] in fractions:
                 truth |= _slip(name, keys, self._inputs(keys, truth), fractions[keys["solid_fraction"]])
         return truth | fractions

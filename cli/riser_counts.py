@@ -1,0 +1,251 @@
+"""Gathers gamma gauges' counts: from the counters, from a running daemon, the journal or a recording."""
+
+import asyncio
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from ..calibration.in_force import open_pipeline
+from ..calibration.times import parse_moment
+from ..config import Array, InputError, Readings, Rig, parse_rig
+from ..config.errors import quoted, suggestion
+from ..daemon.health import Health
+from ..daemon.journal_reader import JournalReader
+from ..daemon.lock import claim
+from ..daemon.polling import Acquisition
+from ..daemon.scan import Scan
+from ..daemon.schedule import Schedule
+from ..daemon.tasks import race
+from ..drivers.recordings import TableOptions, read_recording
+from ..fusion.models.gamma import Gamma
+from ..fusion.riser.steadiness import Gates, NewCounts, counted, poisson_rows
+
+MAX_REPEATS = 100_000
+# Counting is given up after this long, or five times `max_age`, with no count.
+PATIENCE = 15.0
+
+
+def choose_gauges(rig: Rig, names: Sequence[str] | None) -> list[Gamma]:
+    gauges = {step.model.name: step.model for step in rig.plan.steps if isinstance(step.model, Gamma)}
+    if not gauges:
+        raise InputError(f'{rig.path}: has no model of kind "gamma"')
+    for name in names or ():
+        if name not in gauges:
+            hint = suggestion(name, gauges)
+            raise InputError(f'--gauge: "{name}" is not one of the gamma models, {quoted(gauges)}.{hint}')
+    return [gauges[name] for name in dict.fromkeys(names or gauges)]
+
+
+def moment(option: str, text: str | None) -> int | None:
+    try:
+        return None if text is None else parse_moment(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+class Tally:
+    """Each gauge's counts, each taken once, from successive blocks of the readings of `rig`."""
+
+    def __init__(self, rig: Rig, gauges: Sequence[Gamma], repeats: int | None) -> None:
+        self.rig = rig
+        self.gauges = gauges
+        self.repeats = repeats
+        self.dated = True
+        self.taken = {gauge.name: 0 for gauge in gauges}
+        self.dead_time = {gauge.name: 0.0 for gauge in gauges}
+        self._pipeline = open_pipeline(rig)
+        self._new = {gauge.name: NewCounts() for gauge in gauges}
+        self._rows: dict[str, list[Array]] = {gauge.name: [np.empty((5, 0))] for gauge in gauges}
+
+    @property
+    def fewest(self) -> int:
+        return min(self.taken.values())
+
+    @property
+    def complete(self) -> bool:
+        return self.fewest == self.repeats
+
+    def add(self, readings: Readings) -> None:
+        context = self._pipeline.evaluate(readings).context
+        self.dated = readings.dated
+        for gauge in self.gauges:
+            name, counts = gauge.name, context[gauge.counts.name]
+            if not poisson_rows(counts).any():
+                raise InputError(f'{self.rig.path}: models.{name}.counts: needs a channel with u = "poisson"')
+            with np.errstate(all="ignore"):
+                gates, dead_time = Gates.of(counts, gauge.seconds(context)), gauge.beam(context).dead_time
+            new = self._new[name](gates, counted(counts, context), readings.clock)
+            rows = np.vstack([gates.stacked(), readings.time])[:, new]
+            if self.repeats:
+                rows = rows[:, : self.repeats - self.taken[name]]
+            if rows.size:
+                self._rows[name].append(rows)
+                self.taken[name] += rows.shape[1]
+                self.dead_time[name] = 0.0 if dead_time is None else float(np.nan_to_num(dead_time.value[-1]))
+            if self.taken[name] > MAX_REPEATS:
+                raise InputError(f"there are over {MAX_REPEATS} counts. Choose how many with --repeats")
+
+    def counts(self, name: str) -> tuple[Gates, Array]:
+        """With their times, in microseconds."""
+        *gates, times = np.concatenate(self._rows[name], axis=1)
+        return Gates(*gates), times
+
+
+def from_recording(
+    rig: Rig, gauges: Sequence[Gamma], repeats: int | None, path: Path, options: TableOptions
+) -> Tally:
+    tally = Tally(_narrowed(rig, gauges), gauges, repeats)
+    for block in read_recording(tally.rig, path, options.time_column):
+        tally.add(block)
+        if tally.complete:
+            break
+    return tally
+
+
+def from_journal(
+    rig: Rig, gauges: Sequence[Gamma], repeats: int | None, start: int | None, end: int | None
+) -> Tally:
+    tally, journal = Tally(_narrowed(rig, gauges), gauges, repeats), JournalReader(rig.state_dir)
+    take = _journal_taker(tally, journal)
+    for scan in journal.between(start, end):
+        take(scan)
+        if tally.complete:
+            break
+    return tally
+
+
+def live(rig: Rig, gauges: Sequence[Gamma], repeats: int) -> Tally:
+    """The next counts. A running daemon has the ports, so then they come from its journal."""
+    tally = Tally(_narrowed(rig, gauges, whole_devices=True), gauges, repeats)
+    for gauge in gauges:
+        behind = rig.plan.behind([gauge.counts.name]) & rig.channels.keys()
+        if not any(rig.channels[name].device for name in behind):
+            raise InputError(f"{rig.path}: models.{gauge.name}.counts: has no device. Use --recording")
+    if _daemon_runs(rig):
+        journal = JournalReader(rig.state_dir)
+        with _progress(tally, "through the running daemon", lambda: "See the daemon's log") as waiting:
+            latest, take = journal.latest(), _journal_taker(tally, journal)
+            seq = latest.seq if latest else 0
+            while waiting():
+                time.sleep(min(rig.period, 0.5))
+                for scan in journal.after(seq, 1000):
+                    take(scan)
+                    seq = scan.seq
+        return tally
+
+    health = Health()
+
+    def problems() -> str:
+        return "; ".join(
+            f"{each.subject}: {each.problem}" for each in health.devices.values() if each.problem
+        )
+
+    async def count(waiting: Callable[[], bool]) -> None:
+        acquisition, schedule = Acquisition(tally.rig, health), Schedule(rig.period)
+
+        async def scan() -> None:
+            while waiting():
+                tally.add(await acquisition.scan(await schedule.next()))
+
+        await race(scan(), acquisition.run())
+
+    with _progress(tally, "on the instruments", problems) as waiting:
+        asyncio.run(count(waiting))
+    return tally
+
+
+def _daemon_runs(rig: Rig) -> bool:
+    if not JournalReader(rig.state_dir).path.exists():
+        return False
+    try:
+        with claim(rig.state_dir):
+            return False
+    except InputError:
+        return True
+
+
+@contextmanager
+def _progress(tally: Tally, where: str, problems: Callable[[], str]) -> Iterator[Callable[[], bool]]:
+    """Gives a function that shows the progress, and says whether to go on."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    patience = max(PATIENCE, *(5 * device.max_age for device in tally.rig.devices.values()))
+    shown, since = 0, time.monotonic()
+
+    def waiting() -> bool:
+        nonlocal shown, since
+        if tally.fewest > shown:
+            shown, since = tally.fewest, time.monotonic()
+            bar.update(task, completed=shown)
+        return not tally.complete and time.monotonic() - since < patience
+
+    print(f"Taking {tally.repeats} counts {where}.", file=sys.stderr)
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("", total=tally.repeats)
+        yield waiting
+    if not tally.complete:
+        silent = quoted(name for name, taken in tally.taken.items() if taken == tally.fewest)
+        print(f"No count of {silent} for {patience:g} s; nothing was stored. {problems()}", file=sys.stderr)
+        raise SystemExit(1)
+
+
+def _narrowed(rig: Rig, gauges: Sequence[Gamma], whole_devices: bool = False) -> Rig:
+    """Only what the gauges use, so that no other instrument is polled and no other column is needed."""
+    needed = rig.plan.behind(f"{gauge.name}.solid_fraction" for gauge in gauges)
+
+    def reporters() -> set[str]:
+        return {part.reported_by for c in rig.plan.channels if c.name in needed for part in c.components}
+
+    while True:
+        devices = {name: d for name, d in rig.devices.items() if whole_devices and needed & d.channels.keys()}
+        more = reporters().union(*(device.channels for device in devices.values()))
+        if more <= needed:
+            break
+        needed |= more
+    plan = replace(
+        rig.plan,
+        channels=tuple(channel for channel in rig.plan.channels if channel.name in needed),
+        steps=tuple(step for step in rig.plan.steps if step.model.name in needed),
+    )
+    channels = {name: table for name, table in rig.channels.items() if name in needed}
+    return replace(rig, plan=plan, channels=channels, devices=devices, outputs={})
+
+
+def _journal_taker(tally: Tally, journal: JournalReader) -> Callable[[Scan], None]:
+    """Raw counts mean what they did then only if they were counted as they are now."""
+    rig = tally.rig
+
+    def counting(rig: Rig) -> list[object]:
+        settings: list[object] = []
+        for keys in (rig.models.get(gauge.name, {}) for gauge in tally.gauges):
+            for name in (keys.get("counts", ""), keys.get("gate", "")):
+                channel, constant = rig.channels.get(name), rig.constants.get(name)
+                settings += [name, channel and (channel.scale, channel.unit), constant and constant.value]
+        return settings
+
+    @lru_cache(maxsize=4)
+    def alike(text: str) -> bool:
+        return counting(parse_rig(text, rig.path)) == counting(rig)
+
+    def take(scan: Scan) -> None:
+        names, readings = scan.layout.names[: scan.layout.channels], scan.readings
+        rows = [names.index(name) for name in rig.channels if name in names]
+        if readings.fresh[rows].any() or not rows:
+            setup = journal.setup(scan.seq)
+            if len(rows) < len(rig.channels) or not (setup and alike(setup.rig_file)):
+                raise InputError(
+                    f"{journal.path}: scan {scan.seq} has other counts or gates than {rig.path} has now"
+                )
+            arrays = {field: getattr(readings, field)[rows] for field in ("raw", "faults", "age", "fresh")}
+            tally.add(replace(readings, **arrays))
+
+    return take
