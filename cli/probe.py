@@ -20,14 +20,14 @@ def command(rig_file: RigFile) -> None:
 
     import numpy as np
 
+    from ..calibration.in_force import open_pipeline
     from ..config import Fault, InputError, Readings, load_rig
     from ..drivers import Probe, create_drivers
-    from ..fusion import Pipeline
     from ..fusion.flags import BAD, QUALITIES
     from ..fusion.rounding import with_uncertainty
 
     rig = load_rig(rig_file)
-    drivers = create_drivers(rig)
+    pipeline, drivers = open_pipeline(rig), create_drivers(rig)
     if not drivers:
         raise InputError(f"{rig_file}: has no channel with a device")
 
@@ -41,7 +41,7 @@ def command(rig_file: RigFile) -> None:
     probes = asyncio.run(probe_all())
     every = [probes.get(name, Probe(math.nan, Fault.NO_DEVICE)) for name in rig.channels]
     faults = np.array([[probe.fault] for probe in every], np.uint8)
-    results = Pipeline(rig.plan).evaluate(replace(Readings.of([[p.raw] for p in every]), faults=faults))
+    results = pipeline.evaluate(replace(Readings.of([[p.raw] for p in every]), faults=faults))
     flags = results.flags_at(0)
 
     def outcome(name: str) -> str:

@@ -23,6 +23,10 @@ class DeviceError(Exception):
         self.fault = fault
 
 
+class NoAnswerError(DeviceError):
+    """The request went out, and the device did not answer it."""
+
+
 class NotAskedError(DeviceError):
     """Asking now would not be safe. That cost the link nothing, so there is no need to back off."""
 

@@ -4,7 +4,7 @@ import math
 import re
 
 _ANY_ENDING = re.compile(rb"[\r\n]")
-_NUMBER = re.compile(r"[-+]? *(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]? *(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 
 class LineSplitter:
@@ -19,6 +19,11 @@ class LineSplitter:
         self._limit = limit
         self._pending = b""
         self._skipping = mid_line
+
+    @property
+    def in_line(self) -> bool:
+        """Whether a line has begun and not ended."""
+        return self._skipping or bool(self._pending.strip(b"\r\n"))
 
     def feed(self, data: bytes) -> list[str]:
         *lines, self._pending = self._ending.split(self._pending + data)

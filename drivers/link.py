@@ -19,11 +19,13 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from ..config import Fault
+from ..config.devices.base import PolledTable
 from ..config.endpoints import Endpoint, SerialPort
 from ..config.rig import Device
 from .base import DeviceError
 
 MAX_BUFFER = 1 << 17
+MAX_OVERDUE = 1.0
 
 T = TypeVar("T")
 
@@ -58,10 +60,6 @@ class Link:
             self._shared[kind] = kind()
         return self._shared[kind]
 
-    @property
-    def is_open(self) -> bool:
-        return self._connection is not None
-
     async def open(self, timeout: float) -> bool:
         """Make sure that the link is open. True if it had to connect."""
         if self._connection:
@@ -84,6 +82,29 @@ class Link:
             raise DeviceError(f"{self.endpoint} was closed")
         self.opened, self._silences = time.monotonic(), 0
         return True
+
+    async def take_turn(self, table: PolledTable, rested: float) -> None:
+        """Acquire `lock`, with the link open and the device's pauses over. Others may use it meanwhile."""
+        while True:
+            await self.lock.acquire()
+            try:
+                if not self._connection:
+                    await self.open(table.timeout)
+            except BaseException:
+                self.lock.release()
+                raise
+            pause = max(self.opened + table.connect_pause, rested + table.request_pause) - time.monotonic()
+            if pause <= 0:
+                return
+            self.lock.release()
+            await asyncio.sleep(pause)
+            if not self._connection:
+                raise DeviceError(f"{self.endpoint} was closed")
+
+    def refuse_if_overdue(self, deadline: float) -> None:
+        """A reply that lay unread while this process was suspended is no new reading."""
+        if self.last_arrival > deadline + MAX_OVERDUE:
+            raise DeviceError("the reply was read too long after its request", Fault.STALE)
 
     def send(self, data: bytes) -> None:
         if not self._connection or not self._connection.transport:

@@ -50,7 +50,7 @@ class Port:
         while held := self._held[queue]:
             due, wire, data = held.popleft()
             await asyncio.sleep(due - time.monotonic())
-            for target in [wire] if wire in self.wires else self.wires[-1:]:
+            for target in [wire] if wire in self.wires or self.modbus_tcp else self.wires[-1:]:
                 with suppress(ConnectionError):
                     target.write(data)
         del self._held[queue]
@@ -120,7 +120,7 @@ class Wire:
             data = fault.random.randbytes(fault.random.randrange(8)) + b"\0" + data
 
         queue, delay = device, 0.0
-        if fault := hit("late") or hit("stray"):
+        if fault := hit("stray") or hit("late"):
             delay = fault.table.delay or 1.5 * port.faults.rig.devices[device].table.timeout
             if fault.kind == "stray":
                 queue = object()  # a queue of its own, so that later replies overtake it

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
-from pydantic import ValidationInfo, field_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from ..channels import ChannelTable
 from ..endpoints import Url, parse_url
-from ..schema import Period, Table, folder
+from ..schema import Period, Seconds, Table, folder
 
 
 class DeviceTable(Table):
@@ -38,3 +38,25 @@ class DeviceTable(Table):
     def shares_link_with(self, other: DeviceTable) -> bool:
         """Whether both can take turns on one port or connection."""
         return False
+
+
+class PolledTable(DeviceTable):
+    """A device that answers requests, perhaps beside others on its link."""
+
+    max_delay: Period | None = None
+    echo: bool = False
+    connect_pause: Seconds = 0.0
+    request_pause: Seconds = 0.0
+
+    @property
+    def longest_delay(self) -> float:
+        """From a request to the latest that its reply can plausibly come."""
+        return self.max_delay or max(5 * self.timeout, 2.0)
+
+    @model_validator(mode="after")
+    def _late_is_after_the_timeout(self) -> Self:
+        if self.longest_delay < self.timeout:
+            raise ValueError(
+                f"max_delay counts from the request, so it is at least the {self.timeout:g} s timeout"
+            )
+        return self

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, model_validator
 
 from ..channels import ChannelTable
 from ..errors import RigKeyError, quoted
 from ..schema import string
-from .base import DeviceTable
+from .base import DeviceTable, PolledTable
 
 
 def _pattern(value: object) -> re.Pattern[str]:
@@ -33,12 +33,14 @@ def _bytes(value: object) -> bytes:
 
 Bytes = Annotated[bytes, PlainValidator(_bytes)]
 
+_OF_REQUESTS = PolledTable.model_fields.keys() - DeviceTable.model_fields.keys()
+
 
 class LineChannel(ChannelTable):
     field: str
 
 
-class LineDevice(DeviceTable):
+class LineDevice(PolledTable):
     CHANNEL: ClassVar[type[ChannelTable]] = LineChannel
 
     reply: Annotated[re.Pattern[str], PlainValidator(_pattern)]
@@ -46,6 +48,12 @@ class LineDevice(DeviceTable):
     terminator: Bytes | None = None  # without one, CR, LF or both
     decimal: Literal[".", ","] = "."
     max_line: int = Field(1024, ge=8, le=65536)
+
+    @model_validator(mode="after")
+    def _a_stream_has_no_requests(self) -> Self:
+        if self.request is None and (keys := self.model_fields_set & _OF_REQUESTS):
+            raise ValueError(f"{min(keys)} is for an instrument that has a request")
+        return self
 
     def check(self, name: str, channels: Mapping[str, LineChannel]) -> None:
         for channel, table in channels.items():
@@ -57,7 +65,11 @@ class LineDevice(DeviceTable):
                 )
 
     def shares_link_with(self, other: DeviceTable) -> bool:
-        return isinstance(other, LineDevice) and None not in (self.request, other.request)
+        return (
+            isinstance(other, LineDevice)
+            and None not in (self.request, other.request)
+            and self.terminator == other.terminator
+        )
 
 
 DEVICE = LineDevice

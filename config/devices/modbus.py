@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from ..channels import ChannelTable
-from .base import DeviceTable
+from .base import DeviceTable, PolledTable
 
 TableName = Literal["holding", "input", "coil", "discrete"]
 TypeName = Literal["bool", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
@@ -60,8 +60,19 @@ class ModbusChannel(ChannelTable):
             raise ValueError(f"a {self.type} at address {address} runs past the end of the table")
         return self
 
+    @model_validator(mode="after")
+    def _codes_as_the_type_reads_them(self) -> Self:
+        """Manuals give a code as 0x8000 or as -1, whatever the register's sign."""
+        if "int" in self.kind:
+            span = 2 ** (16 * self.width)
+            low = 0 if self.kind.startswith("u") else -span // 2
+            for i, code in enumerate(self.invalid):
+                if code.is_integer() and -span // 2 <= code < span:
+                    self.invalid[i] = float((int(code) - low) % span + low)
+        return self
 
-class ModbusDevice(DeviceTable):
+
+class ModbusDevice(PolledTable):
     CHANNEL: ClassVar[type[ChannelTable]] = ModbusChannel
     SCHEMES: ClassVar[tuple[str, ...]] = ("tcp", "rtu", "rtu+tcp")
     DEFAULT_PORT: ClassVar[int | None] = 502
@@ -74,6 +85,8 @@ class ModbusDevice(DeviceTable):
     def _unit_can_answer(self) -> Self:
         if self.unit_id == 0 and self.url.scheme != "tcp":
             raise ValueError("unit_id 0 is the broadcast address on RTU, and nothing answers it")
+        if self.echo and self.url.scheme == "tcp":
+            raise ValueError("echo is for RTU. Modbus TCP has none")
         return self
 
     def shares_link_with(self, other: DeviceTable) -> bool:

@@ -1,71 +1,194 @@
-"""Reads a Modbus device's channels."""
+"""Reads a Modbus device's channels.
+
+Invariants:
+- A poll waits out at most one timeout. The request that was not answered goes last in the next poll.
+- A request that stays unanswered while others are answered backs off by itself.
+- A request that is refused for its addresses is halved until the wrong ones stand alone.
+"""
 
 import math
 import time
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from typing import cast
 
 from ...config import Fault
 from ...config.devices.modbus import ModbusChannel, ModbusDevice
 from ...config.rig import Device
-from ..base import DeviceError, Driver, Probe, Sample
+from ..base import DeviceError, Driver, NoAnswerError, NotAskedError, Probe, Sample
+from ..debts import LONGEST_REST
 from ..link import Link
 from .client import ModbusClient
-from .frames import ILLEGAL_ADDRESS, ExceptionReplyError
-from .reads import Point, Read, plan_reads
+from .frames import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ExceptionReplyError
+from .reads import Point, Read, plan_reads, scout_for
 from .values import ORDERS, decode
+
+LONGEST_PAUSE = 10.0
+REJOIN_AFTER = 60.0  # a refusal may have been passing, as while a device starts
+SCOUTS_IN_A_ROW = 15  # then the request itself, in case the device ignores only the scout
+
+
+@dataclass(eq=False)
+class _Request:
+    read: Read
+    failures: int = 0  # timeouts since it was last answered
+    failed_at: float = 0.0
+    pause: float = 0.0
+    problem: str = ""
 
 
 class ModbusDriver(Driver):
+    """A subclass needs only to set `client`, `points` and `reads`."""
+
+    _rejoin_at = math.inf
+    _silences = 0  # timeouts since the device last answered
+
     def __init__(self, device: Device, link: Link) -> None:
         super().__init__(device, link)
         table = cast(ModbusDevice, device.table)
         self.client = ModbusClient(table, link)
         self.points = [Point.of(i, cast(ModbusChannel, c)) for i, c in enumerate(device.channels.values())]
-        self.reads = plan_reads(self.points, table.max_gap, table.max_registers)
+        self.reads = plan_reads(
+            self.points, table.max_gap, table.max_registers, vary=not self.client.tells_replies_apart
+        )
+
+    @cached_property
+    def _requests(self) -> list[_Request]:
+        return [_Request(read) for read in self.reads]
 
     async def read(self) -> Sample:
-        values, faults = [math.nan] * len(self.points), [Fault.NONE] * len(self.points)
-        problems: list[str] = []
-        arrived = 0.0
-        for read in self.reads:
+        count = len(self.points)
+        values, faults = [math.nan] * count, [0] * count
+        errors: list[tuple[Read, DeviceError]] = []
+        arrived, alive, waiting = 0.0, False, self._requests[::-1]
+        while waiting:
+            request = waiting.pop()
             try:
-                data = await self.client.read(read.pdu, read.size)
+                data = await self._ask(request, alive)
             except DeviceError as error:
-                if error.fault == Fault.NO_REPLY:
-                    raise
-                problems.append(f"{read}: {error}")
-                for point in read.points:
-                    faults[point.index] = error.fault
+                if isinstance(error, ExceptionReplyError) and (halves := self._split(request, error)):
+                    waiting += reversed(halves)
+                    continue
+                errors.append((request.read, error))
+                alive |= isinstance(error, ExceptionReplyError)
+                if _is_silence(error) and not isinstance(error, NotAskedError):
+                    break
             else:
-                for point in read.points:
-                    values[point.index] = read.value(data, point)
-            # A sample is as old as its oldest part.
-            arrived = arrived or time.monotonic()
-        return Sample(values, faults, "; ".join(problems), arrived)
+                request.read.unpack_into(values, data)
+                # A sample is as old as its oldest part.
+                arrived, alive = arrived or time.monotonic(), True
+
+        if not errors:
+            if arrived > self._rejoin_at:
+                self._rejoin_at = math.inf
+                del self._requests
+            return Sample(values, faults, "", arrived)
+        if not alive and all(_is_silence(error) for _, error in errors):
+            raise errors[-1][1]
+        spoiled = [(read, error.fault) for read, error in errors]
+        for read, fault in spoiled + [(request.read, Fault.NO_REPLY) for request in waiting]:
+            for point in read.points:
+                faults[point.index] = fault
+        problem = "; ".join(f"{read}: {error}" for read, error in errors)
+        return Sample(values, faults, problem, arrived or time.monotonic())
+
+    async def _ask(self, request: _Request, alive: bool) -> bytes:
+        """`alive` says that the device has answered something else in this poll."""
+        client, read = self.client, request.read
+        brief = alive and request.failures > 0
+        if brief and time.monotonic() < request.failed_at + request.pause:
+            raise NotAskedError(request.problem)
+        try:
+            if request.failures or self._silences:
+                await self._scout(request, brief)
+            data = await client.attempt(read.pdu, read.size, brief)
+        except NoAnswerError as error:
+            self._silences += not alive
+            request.failures += 1
+            request.failed_at, request.problem = time.monotonic(), str(error)
+            if alive and request.failures > 1:
+                request.pause = self._next_pause(request)
+            self._requests.sort(key=lambda each: each.failed_at)
+            raise
+        except ExceptionReplyError:
+            self._answered(request)
+            raise
+        self._answered(request)
+        return data
+
+    def _next_pause(self, request: _Request) -> float:
+        read = request.read
+        alike = sum((each.read.table, each.read.size) == (read.table, read.size) for each in self._requests)
+        if alike > 1 and self.client.blocked(read.pdu, read.size):
+            return min(2 * request.failures, LONGEST_REST) * self.client.table.longest_delay
+        return min(2 * request.pause or self.device.period, LONGEST_PAUSE)
+
+    def _answered(self, request: _Request) -> None:
+        self._silences = request.failures = 0
+        request.failed_at = request.pause = 0.0
+
+    async def _scout(self, request: _Request, brief: bool) -> None:
+        """Try with a length that no request has, so that no real one is held back if this too is lost."""
+        client, read = self.client, request.read
+        tries = max(request.failures, self._silences)
+        if client.tells_replies_apart or tries % (SCOUTS_IN_A_ROW + 1) == 0:
+            return
+        if client.blocked(read.pdu, read.size):
+            return  # `attempt` will find out for certain
+        if scout := scout_for(read, [each.read for each in self._requests]):
+            with suppress(ExceptionReplyError):  # which shows as well that it is there
+                await client.attempt(*scout, brief, scout=True)
+            self._silences = 0
+
+    def _split(self, request: _Request, error: ExceptionReplyError) -> list[_Request]:
+        # Some devices answer exception 3 to a request that is longer than they can take.
+        if error.code not in (ILLEGAL_ADDRESS, ILLEGAL_VALUE):
+            return []
+        halves = [_Request(half) for half in request.read.halves()]
+        if halves:
+            at = self._requests.index(request)
+            self._requests[at : at + 1] = halves
+            self._rejoin_at = time.monotonic() + REJOIN_AFTER
+        return halves
 
     async def probe(self) -> list[Probe]:
         """A request for each channel, so that a wrong address shows as that channel's alone."""
-        return [await self._probe(point) for point in self.points]
+        alone = {point.index: type(read)((point,)) for read in self.reads for point in read.points}
+        probes: list[Probe] = []
+        silences = 0
+        for index in range(len(self.points)):
+            try:
+                probes.append(await self._probe(alone[index]))
+            except NoAnswerError as error:
+                silences += 1
+                if silences == index + 1 == min(2, len(self.points)):
+                    raise  # the device, and not one address
+                note = f"{error}{_address_hint(alone[index])}"
+                probes.append(Probe(math.nan, error.fault, str(alone[index]), note=note))
+        return probes
 
-    async def _probe(self, point: Point) -> Probe:
-        read = Read((point,))
+    async def _probe(self, read: Read) -> Probe:
+        (point,) = read.points
         try:
             data = await self.client.read(read.pdu, read.size)
         except DeviceError as error:
-            if error.fault == Fault.NO_REPLY:
+            if _is_silence(error):
                 raise
-            return Probe(math.nan, error.fault, str(read), note=f"{error}{_address_hint(error, point)}")
+            wrong_address = isinstance(error, ExceptionReplyError) and error.code == ILLEGAL_ADDRESS
+            note = f"{error}{_address_hint(read) if wrong_address else ''}"
+            return Probe(math.nan, error.fault, str(read), note=note)
         if point.kind == "bool":
             return Probe(read.value(data, point), where=str(read), received=str(data[0] & 1))
         alternatives = {order: decode(data, point.kind, order) for order in ORDERS}
         return Probe(read.value(data, point), Fault.NONE, str(read), data.hex(" ", 2).upper(), alternatives)
 
 
-def _address_hint(error: DeviceError, point: Point) -> str:
-    if (
-        isinstance(error, ExceptionReplyError)
-        and error.code == ILLEGAL_ADDRESS
-        and 30000 < point.address < 50000
-    ):
-        return f". If the manual says {point.address}, write register = {point.address}, not address"
+def _is_silence(error: DeviceError) -> bool:
+    return error.fault == Fault.NO_REPLY or isinstance(error, NoAnswerError)
+
+
+def _address_hint(read: Read) -> str:
+    if 30000 < read.address < 50000:
+        return f". If the manual says {read.address}, write register = {read.address}, not address"
     return ""

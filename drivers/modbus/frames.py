@@ -4,13 +4,16 @@ A reply counts only if its unit, function and length are those of the request, a
 transaction too. pymodbus's client checks less than that, so only its framers are used.
 """
 
-from dataclasses import dataclass
+import re
+import struct
+from collections.abc import Container
+from typing import NamedTuple
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
 from ...config import Fault
-from ..base import DeviceError
+from ..base import DeviceError, NoAnswerError
 
 TCP = FramerSocket(DecodePDU(is_server=False))
 RTU = FramerRTU(DecodePDU(is_server=False))
@@ -18,6 +21,10 @@ RTU = FramerRTU(DecodePDU(is_server=False))
 MAX_FRAME = 264
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
 
+_HEADER = struct.Struct(">HHHB")
+_FUNCTION = re.compile(rb"[\x01-\x04\x81-\x84]")
+_NOISE = 16  # bytes that may come before or after a damaged reply
+_GATEWAY = {10: "the gateway has no path to the unit", 11: "the unit did not answer the gateway"}
 _EXCEPTIONS = {
     ILLEGAL_FUNCTION: "illegal function",
     ILLEGAL_ADDRESS: "illegal data address",
@@ -25,37 +32,38 @@ _EXCEPTIONS = {
     DEVICE_FAILURE: "device failure",
     5: "acknowledge",
     6: "device busy",
-    10: "the gateway has no path to the unit",
-    11: "the unit did not answer the gateway",
 }
 
 
 class ExceptionReplyError(DeviceError):
-    """The device, or its gateway, answered with an exception."""
+    """The device answered with an exception."""
 
     def __init__(self, code: int) -> None:
-        fault = Fault.NO_REPLY if code in (10, 11) else Fault.REFUSED
-        super().__init__(f"exception {code} ({_EXCEPTIONS.get(code, 'unknown')})", fault)
+        super().__init__(f"exception {code} ({_EXCEPTIONS.get(code, 'unknown')})", Fault.REFUSED)
         self.code = code
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(NamedTuple):
     unit: int
     pdu: bytes
     transaction: int = 0
+
+
+def tcp_frame(pdu: bytes, unit: int, transaction: int) -> bytes:
+    return _HEADER.pack(transaction, 0, len(pdu) + 1, unit) + pdu
 
 
 def take_tcp(buffer: bytearray) -> Frame | None:
     """Remove the first frame from `buffer`, if all of it is there."""
     if len(buffer) < TCP.MIN_SIZE:
         return None
-    length = int.from_bytes(buffer[4:6]) + 6
-    if buffer[2:4] != b"\0\0" or not TCP.MIN_SIZE <= length <= MAX_FRAME:
+    transaction, protocol, length, unit = _HEADER.unpack_from(buffer)
+    length += 6
+    if protocol or not TCP.MIN_SIZE <= length <= MAX_FRAME:
         raise DeviceError("the other end sent something that is not Modbus TCP", Fault.BAD_REPLY)
     if len(buffer) < length:
         return None
-    _, unit, transaction, pdu = TCP.decode(bytes(buffer[:length]))
+    pdu = bytes(buffer[_HEADER.size : length])
     del buffer[:length]
     return Frame(unit, pdu, transaction)
 
@@ -64,19 +72,33 @@ def crc_matches(frame: bytes | bytearray) -> bool:
     return RTU.check_CRC(bytes(frame[:-2]), int.from_bytes(frame[-2:]))
 
 
-def take_rtu_reply(buffer: bytearray, unit: int, function: int) -> Frame | None:
-    """Remove this unit's first sound reply to a read from `buffer`, with any noise before it."""
-    start = -1
-    while 0 <= (start := buffer.find(unit, start + 1)) <= len(buffer) - 5:
-        if buffer[start + 1] & 0x7F != function:
-            continue
+def take_rtu_reply(buffer: bytearray, units: Container[int]) -> Frame | None:
+    """Remove the first sound reply to a read from `buffer`, with any noise before it."""
+    starts = [found.start() - 1 for found in _FUNCTION.finditer(bytes(buffer), 1, max(len(buffer) - 3, 0))]
+    for start in starts:
         end = start + (5 if buffer[start + 1] & 0x80 else 5 + buffer[start + 2])
-        if end <= len(buffer) and crc_matches(buffer[start:end]):
-            frame = Frame(unit, bytes(buffer[start + 1 : end - 2]))
+        if buffer[start] in units and end <= len(buffer) and crc_matches(buffer[start:end]):
+            frame = Frame(buffer[start], bytes(buffer[start + 1 : end - 2]))
             del buffer[:end]
             return frame
     del buffer[:-MAX_FRAME]
     return None
+
+
+def damaged_reply(data: bytearray, unit: int, function: int, size: int | None, whole: bool = False) -> str:
+    """Whose reply these bytes with no sound frame seem to be: "own", "anyone's", or "" for mere noise.
+
+    With `whole`, one that is cut short does not count.
+    """
+    if not whole and data == bytes([unit, function]):
+        return "own"
+    for start in range(min(len(data) - 2, _NOISE)):
+        length = 5 + (data[start + 2] if size is None else size)
+        agree = data[start] == unit, data[start + 1] == function, data[start + 2] == size
+        extra = len(data) - start - length
+        if (0 <= extra <= _NOISE and sum(agree) >= 2) or (extra < 0 and all(agree) and not whole):
+            return "own" if agree[0] else "anyone's"
+    return ""
 
 
 def read_data(frame: Frame, unit: int, function: int, size: int | None) -> bytes:
@@ -84,6 +106,8 @@ def read_data(frame: Frame, unit: int, function: int, size: int | None) -> bytes
     pdu = frame.pdu
     if frame.unit != unit or pdu[0] & 0x7F != function or len(pdu) < 2:
         raise DeviceError(f"the reply is from unit {frame.unit}, to function {pdu[0]}", Fault.BAD_REPLY)
+    if pdu[0] & 0x80 and pdu[1] in _GATEWAY:
+        raise NoAnswerError(f"exception {pdu[1]} ({_GATEWAY[pdu[1]]})")
     if pdu[0] & 0x80:
         raise ExceptionReplyError(pdu[1])
     if pdu[1] != len(pdu) - 2 or size not in (None, pdu[1]):

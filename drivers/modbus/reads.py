@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import struct
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
+from typing import Self
 
 from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
 from ...config.devices.modbus import ModbusChannel
-from .values import decode
+from .values import FORMATS, decode, reorder
 
 REQUESTS = {
     "coil": ReadCoilsRequest,
@@ -58,8 +61,7 @@ class Read:
 
     @cached_property
     def pdu(self) -> bytes:
-        request = REQUESTS[self.table](address=self.address, count=self.count)
-        return bytes([request.function_code]) + request.x_encode()
+        return _pdu(self, self.count)
 
     @cached_property
     def size(self) -> int:
@@ -76,13 +78,59 @@ class Read:
             return float(data[byte] >> bit & 1)
         return decode(self.words(data, point), point.kind, point.order)
 
+    def unpack_into(self, values: list[float], data: bytes) -> None:
+        """Put each point's value at its index."""
+        for point, value in zip(self.points, self._unpack(data), strict=True):
+            values[point.index] = value
+
+    @cached_property
+    def _unpack(self) -> Callable[[bytes], Sequence[float]]:
+        """One shuffle of the bytes and one unpack, whatever the points' orders, gaps and overlaps."""
+        if self.table in BIT_TABLES:
+            return lambda data: [self.value(data, point) for point in self.points]
+        unpack = struct.Struct(">" + "".join(FORMATS[point.kind] for point in self.points)).unpack
+        as_sent = bytes(range(self.size))
+        wanted = b"".join(reorder(self.words(as_sent, point), point.order) for point in self.points)
+        pick = itemgetter(*wanted)
+        return unpack if wanted == as_sent else lambda data: unpack(bytes(pick(data)))
+
+    def halves(self) -> list[Self]:
+        """None if all its points are the same registers."""
+        places = [(point.address, point.width) for point in self.points]
+        cuts = [i for i in range(1, len(places)) if places[i] != places[i - 1]]
+        if not cuts:
+            return []
+        cut = cuts[len(cuts) // 2]
+        return [type(self)(self.points[:cut]), type(self)(self.points[cut:])]
+
     def __str__(self) -> str:
         last = f"–{self.address + self.count - 1}" if self.count > 1 else ""
         return f"{self.table} {self.address}{last}"
 
 
-def plan_reads(points: Sequence[Point], max_gap: int = 0, max_registers: int = 125) -> list[Read]:
-    """As few requests as cover the points. A value is never split between two, where it could tear."""
+def _pdu(read: Read, count: int) -> bytes:
+    return struct.pack(">BHH", REQUESTS[read.table].function_code, read.address, count)
+
+
+def scout_for(read: Read, reads: Sequence[Read]) -> tuple[bytes, int] | None:
+    """A request at the same address, and its size, which is that of none of `reads`. Shorter if it can be."""
+    taken = {other.size for other in reads if other.table == read.table}
+    bits = read.table in BIT_TABLES
+    whole_values = [point.address + point.width - read.address for point in read.points]
+    for count in (*whole_values, *range(1, read.count + 64)):
+        size = (count + 7) // 8 if bits else read.size // read.count * count
+        if size not in taken and size <= 250 and read.address + count <= 65536:
+            return _pdu(read, count), size
+    return None
+
+
+def plan_reads(
+    points: Sequence[Point], max_gap: int = 0, max_registers: int = 125, vary: bool = False
+) -> list[Read]:
+    """As few requests as cover the points. A value is never split between two, where it could tear.
+
+    With `vary`, requests differ in length where that takes no more of them, so that their replies do too.
+    """
     reads: list[Read] = []
     for point in sorted(points, key=lambda point: (point.table, point.address)):
         if reads and (last := reads[-1]).table == point.table:
@@ -92,4 +140,14 @@ def plan_reads(points: Sequence[Point], max_gap: int = 0, max_registers: int = 1
                 reads[-1] = Read((*last.points, point))
                 continue
         reads.append(Read((point,)))
+    for i in range(1, len(reads) - 1) if vary else ():
+        taken = {read.size for read in reads[:i] if read.table == reads[i].table}
+        own, following = reads[i].points, reads[i + 1].points
+        for keep in range(len(own), 0, -1):
+            head, rest = Read(own[:keep]), plan_reads(own[keep:] + following, max_gap, max_registers)
+            if len(rest) > 1:
+                break
+            if head.size not in taken:
+                reads[i : i + 2] = head, rest[0]
+                break
     return reads

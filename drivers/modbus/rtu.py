@@ -1,0 +1,121 @@
+"""One RTU exchange. A reply has no transaction number, so see `debts` for how late ones are kept apart."""
+
+import time
+
+from ...config import Fault
+from ...config.devices.modbus import ModbusDevice
+from ...config.endpoints import SerialPort
+from ..base import DeviceError, NoAnswerError, NotAskedError
+from ..link import Link
+from .bus import Bus, Unit
+from .frames import MAX_FRAME, RTU, Frame, damaged_reply, take_rtu_reply
+
+# How long a sound reply is still waited for, after something that looks like a wrong one.
+GRACE = 0.05
+
+
+class RtuExchange:
+    def __init__(self, table: ModbusDevice, link: Link, bus: Bus, unit: Unit) -> None:
+        self.table, self.link, self.bus, self.unit = table, link, bus, unit
+        endpoint = table.url.endpoint
+        # Frames are set apart by 3.5 characters of silence, and by no less than 1.75 ms.
+        self._gap = max(3.5 * 11 / endpoint.baud, 0.00175) if isinstance(endpoint, SerialPort) else 0.0
+
+    def sweep(self) -> None:
+        """Account for the late replies that have come since the last exchange."""
+        link = self.link
+        del link.buffer[: -8 * MAX_FRAME]
+        while frame := take_rtu_reply(link.buffer, self.bus.units):
+            self.bus.heard_late(frame, link.last_arrival)
+
+    def blocked(self, function: int, size: int | None) -> bool:
+        now = time.monotonic()
+        return any(debt.blocks(now) for debt in self.unit.alike(function, size))
+
+    async def __call__(self, pdu: bytes, size: int | None, patience: float, scout: bool) -> Frame:
+        link, table, unit = self.link, self.table, self.unit
+        await link.quiet(self._gap, table.timeout)
+        self.sweep()
+        if not scout and self.blocked(pdu[0], size):
+            raise NotAskedError("waiting for a late reply to pass")
+        link.buffer.clear()
+
+        debt, alike = unit.debts[pdu[0], size], unit.alike(pdu[0], size)
+        trial = not scout and any(each.needs_trial for each in alike)
+        unit.asked = time.monotonic()
+        debt.ask(unit.asked, table.timeout, table.longest_delay)
+        request = RTU.encode(pdu, table.unit_id, 0)
+        link.send(request)
+        frame, is_data = await self._listen(request, size, unit.asked + patience)
+
+        now = time.monotonic()
+        # An exception, or a wrong length, may as well be the late answer to some other request.
+        sole = unit.owes(now) == debt.count
+        if frame is None:
+            culprits = damaged_reply(link.buffer, table.unit_id, pdu[0], size)
+            if culprits and sole and (culprits == "own" or self._bus_owes(now) == debt.count):
+                debt.paid()
+            raise self._no_frame(patience, bool(culprits))
+        if not is_data:
+            code = frame.pdu[1] if frame.pdu[0] & 0x80 else -1
+            if sole or unit.refusals.get(pdu) == code:
+                debt.paid()
+            unit.refusals[pdu] = code
+            return frame
+
+        debt.paid()
+        unit.refusals.pop(pdu, None)
+        if trial:
+            for each in alike:
+                each.trial_answered(now, table.timeout)
+            unit.silent = False
+            raise NotAskedError("making sure that its replies are in step")
+        # A unit answers in order, so what is overdue will not come now. Unless this answered an older scout.
+        if not (debt.count or (scout and debt.doubt)):
+            for each in unit.debts.values():
+                if not each.blocks(now):
+                    each.clear()
+        return frame
+
+    async def _listen(self, request: bytes, size: int | None, deadline: float) -> tuple[Frame | None, bool]:
+        """The unit's reply, and whether it is the data that was asked for."""
+        link, (unit_id, function) = self.link, request[:2]
+        wrong, echoed, end = None, False, deadline
+        while await link.more(end):
+            # An echo is taken out even where none is expected: with a byte of noise, it can pass as a reply.
+            if not echoed and (at := link.buffer.find(request)) >= 0:
+                del link.buffer[at : at + len(request)]
+                echoed = True
+            if self.table.echo and not echoed:
+                del link.buffer[:-MAX_FRAME]
+                continue
+            while frame := take_rtu_reply(link.buffer, self.bus.units):
+                if frame.unit != unit_id or frame.pdu[0] & 0x7F != function:
+                    self.bus.heard_late(frame, link.last_arrival)
+                elif frame.pdu[0] & 0x80:
+                    if self.unit.owes(time.monotonic()) == 1:
+                        return frame, False
+                    wrong = frame
+                elif size in (None, len(frame.pdu) - 2):
+                    return frame, True
+                elif any(d.count or d.doubt for d in self.unit.alike(function, len(frame.pdu) - 2)):
+                    self.bus.heard_late(frame, link.last_arrival)
+                else:
+                    wrong = frame
+            over = wrong or damaged_reply(link.buffer, unit_id, function, size, whole=True)
+            end = min(deadline, link.last_arrival + GRACE) if over else deadline
+        if self.table.echo and not echoed:
+            raise NoAnswerError("the request was not echoed. If the adapter has no echo, leave out `echo`")
+        return wrong, False
+
+    def _bus_owes(self, now: float) -> int:
+        return sum(unit.owes(now) for unit in self.bus.units.values())
+
+    def _no_frame(self, patience: float, damaged: bool) -> DeviceError:
+        if damaged:
+            return DeviceError("the reply is damaged or cut short", Fault.BAD_REPLY)
+        if self.link.buffer:
+            message = f"only noise within {patience:g} s. Check the baud rate, the parity and the wiring"
+            return NoAnswerError(message, Fault.BAD_REPLY)
+        self.link.unanswered()
+        return NoAnswerError(f"no reply within {patience:g} s")
