@@ -39,6 +39,7 @@ class _Talker:
     last_line: str = ""
     rested: float = -math.inf
     latency: float = 0.0  # of its last reply that came within the timeout
+    sends_lf: bool = True  # after its CR, for all that is known
     silences: int = 0
     retry_at: float = 0.0
 
@@ -59,6 +60,7 @@ class _Party:
 
     def __init__(self) -> None:
         self.talkers: dict[bytes, _Talker] = {}
+        self.spoke_last: _Talker | None = None
         self.lines = LineSplitter(None, 0)
         self.settings: object = None  # the connection and the keys that `lines` was made for
 
@@ -143,9 +145,12 @@ class LineDriver(Driver):
         link, table, party = self.link, self.table, self._party
         self._sweep()
         self._check_turn(talker)
-        if party.lines.in_line:
-            await link.quiet(FRAGMENT_GAP, table.timeout)
+        if (speaker := party.spoke_last) and party.lines.after_cr and speaker.sends_lf:
+            # On a two-wire bus, the request would run into the LF that is on its way.
+            speaker.sends_lf = await link.more(link.last_arrival + FRAGMENT_GAP)
             self._sweep()
+        await link.quiet(FRAGMENT_GAP if party.lines.in_line else 0.0, table.timeout)
+        self._sweep()
         alike = self._check_turn(talker)
         now = time.monotonic()
         trial = any(each.debt.needs_trial for each in alike)
@@ -156,7 +161,7 @@ class LineDriver(Driver):
         others = [each for each in party.talkers.values() if each is not talker and not each.silences]
         if talker.silences and others and talker.silences % FULL_TRY_EVERY:
             patience = min(patience, max(link.slack, 1.5 * talker.latency))
-        talker.pattern = table.reply
+        talker.pattern, party.spoke_last = table.reply, talker
         talker.debt.ask(now, table.timeout, table.longest_delay)
         link.send(request)
         try:
@@ -228,6 +233,7 @@ class LineDriver(Driver):
                     found, talker.last_line = match, line
             if found:
                 talker.debt.paid()
+                talker.sends_lf |= not party.lines.after_cr
                 return found
             end = (
                 min(deadline, link.last_arrival + FRAGMENT_GAP) if self._damaged(talker, other) else deadline

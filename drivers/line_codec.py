@@ -19,6 +19,7 @@ class LineSplitter:
         self._limit = limit
         self._pending = b""
         self._skipping = mid_line
+        self.after_cr = False  # the last byte was a CR
 
     @property
     def in_line(self) -> bool:
@@ -26,6 +27,7 @@ class LineSplitter:
         return self._skipping or bool(self._pending.strip(b"\r\n"))
 
     def feed(self, data: bytes) -> list[str]:
+        self.after_cr = data.endswith(b"\r") if data else self.after_cr
         *lines, self._pending = self._ending.split(self._pending + data)
         if lines and self._skipping:
             del lines[0]

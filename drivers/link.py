@@ -135,7 +135,9 @@ class Link:
             self.buffer.clear()
 
     async def quiet(self, gap: float, patience: float) -> None:
-        """Wait until nothing has arrived for `gap` seconds."""
+        """Wait until nothing has arrived for `gap` seconds, or a serial port's gap between frames."""
+        if isinstance(self.endpoint, SerialPort):
+            gap = max(gap, 3.5 * 11 / self.endpoint.baud, 0.00175)  # as Modbus RTU has it
         deadline = time.monotonic() + gap + patience
         while (end := self.last_arrival + gap) > time.monotonic():
             if end > deadline:

@@ -119,7 +119,7 @@ class ModbusDriver(Driver):
 
     def _next_pause(self, request: _Request) -> float:
         read = request.read
-        alike = sum((each.read.table, each.read.size) == (read.table, read.size) for each in self._requests)
+        alike = sum(each.read.shape == read.shape for each in self._requests)
         if alike > 1 and self.client.blocked(read.pdu, read.size):
             return min(2 * request.failures, LONGEST_REST) * self.client.table.longest_delay
         return min(2 * request.pause or self.device.period, LONGEST_PAUSE)

@@ -23,6 +23,7 @@ REQUESTS = {
 }
 BIT_TABLES = ("coil", "discrete")
 MAX_BITS = 2000
+_LOOK_AHEAD = 8
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,11 @@ class Read:
         """The number of data bytes that a right reply has."""
         return (self.count + 7) // 8 if self.table in BIT_TABLES else 2 * self.count
 
+    @property
+    def shape(self) -> tuple[str, int]:
+        """All that an RTU reply shows of its request."""
+        return self.table, self.size
+
     def words(self, data: bytes, point: Point) -> bytes:
         start = 2 * (point.address - self.address)
         return data[start : start + 2 * point.width]
@@ -95,7 +101,7 @@ class Read:
         return unpack if wanted == as_sent else lambda data: unpack(bytes(pick(data)))
 
     def halves(self) -> list[Self]:
-        """None if all its points are the same registers."""
+        """Empty if all its points are the same registers."""
         places = [(point.address, point.width) for point in self.points]
         cuts = [i for i in range(1, len(places)) if places[i] != places[i - 1]]
         if not cuts:
@@ -140,14 +146,21 @@ def plan_reads(
                 reads[-1] = Read((*last.points, point))
                 continue
         reads.append(Read((point,)))
-    for i in range(1, len(reads) - 1) if vary else ():
-        taken = {read.size for read in reads[:i] if read.table == reads[i].table}
-        own, following = reads[i].points, reads[i + 1].points
-        for keep in range(len(own), 0, -1):
-            head, rest = Read(own[:keep]), plan_reads(own[keep:] + following, max_gap, max_registers)
-            if len(rest) > 1:
-                break
-            if head.size not in taken:
-                reads[i : i + 2] = head, rest[0]
-                break
+    if vary:
+        _vary(reads, lambda points: plan_reads(points, max_gap, max_registers))
     return reads
+
+
+def _vary(reads: list[Read], plan: Callable[[Sequence[Point]], list[Read]]) -> None:
+    """Hand points on from a request to those after it, while they have room."""
+    taken: set[tuple[str, int]] = set()
+    for i in range(len(reads)):
+        own, following = reads[i].points, reads[i + 1 : i + _LOOK_AHEAD]
+        for keep in range(len(own), 0, -1):
+            if (head := Read(own[:keep])).shape not in taken:
+                if keep < len(own):
+                    rest = plan([*own[keep:], *(point for read in following for point in read.points)])
+                    if len(rest) == len(following):
+                        reads[i : i + _LOOK_AHEAD] = head, *rest
+                break
+        taken.add(reads[i].shape)

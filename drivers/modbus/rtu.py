@@ -4,7 +4,6 @@ import time
 
 from ...config import Fault
 from ...config.devices.modbus import ModbusDevice
-from ...config.endpoints import SerialPort
 from ..base import DeviceError, NoAnswerError, NotAskedError
 from ..link import Link
 from .bus import Bus, Unit
@@ -17,9 +16,6 @@ GRACE = 0.05
 class RtuExchange:
     def __init__(self, table: ModbusDevice, link: Link, bus: Bus, unit: Unit) -> None:
         self.table, self.link, self.bus, self.unit = table, link, bus, unit
-        endpoint = table.url.endpoint
-        # Frames are set apart by 3.5 characters of silence, and by no less than 1.75 ms.
-        self._gap = max(3.5 * 11 / endpoint.baud, 0.00175) if isinstance(endpoint, SerialPort) else 0.0
 
     def sweep(self) -> None:
         """Account for the late replies that have come since the last exchange."""
@@ -34,7 +30,7 @@ class RtuExchange:
 
     async def __call__(self, pdu: bytes, size: int | None, patience: float, scout: bool) -> Frame:
         link, table, unit = self.link, self.table, self.unit
-        await link.quiet(self._gap, table.timeout)
+        await link.quiet(0.0, table.timeout)
         self.sweep()
         if not scout and self.blocked(pdu[0], size):
             raise NotAskedError("waiting for a late reply to pass")

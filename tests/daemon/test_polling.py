@@ -32,7 +32,9 @@ async def test_a_reload_keeps_the_readings_and_connections_of_unchanged_devices(
     before = rig(slow, modbus("changed", bus, 2, b=0), modbus("gone", other, c=0))
     # The channels move to other rows, and the one that is kept gains an uncertainty.
     after = rig(modbus("new", other, 2, d=0), modbus("changed", bus, 2, b=0, e=2), slow, "u = 2\n")
-    served = rig(slow, modbus("changed", bus, 2, b=0, e=2), modbus("gone", other, c=0), modbus("new", other, 2, d=0))
+    served = rig(
+        slow, modbus("changed", bus, 2, b=0, e=2), modbus("gone", other, c=0), modbus("new", other, 2, d=0)
+    )
     async with field_of(before, served=served) as field:
         await field.until()
         link = field.acquisition.pollers[0].driver.link
@@ -106,7 +108,9 @@ def three_sensors(folder):
 async def test_a_stuck_or_drifting_sensor_is_left_out_of_a_merge(tmp_path, fault):
     rig, signals = three_sensors(tmp_path), Fixed(p0=100, p1=100, p2=100, code=0)
     async with serve(rig, signals, faults := Faults(rig)), running(rig) as hub:
-        assert (await scan_where(hub, lambda v: v["level"]["quality"] == "good")).values["level"]["flags"] == ()
+        assert (await scan_where(hub, lambda v: v["level"]["quality"] == "good")).values["level"][
+            "flags"
+        ] == ()
         faults.add(fault)
         await scan_where(hub, lambda v: v["p1"]["age"] < 0.02)
         await scan_where(hub, lambda v: v["p1"]["age"] < 0.02)
@@ -123,7 +127,9 @@ async def test_nan_infinity_and_codes_for_no_value_are_invalid(tmp_path):
     faults = Faults(rig, [f"stuck:channel={name},value={value}" for name, value in shown.items()])
     async with serve(rig, Fixed.fromkeys(shown, 1), faults), running(rig) as hub:
         values = (await scan_where(hub, lambda v: "no_reply" not in v["p0"]["flags"])).values
-    assert [(values[name]["quality"], list(values[name]["flags"])) for name in shown] == [("bad", ["invalid"])] * 4
+    assert [(values[name]["quality"], list(values[name]["flags"])) for name in shown] == [
+        ("bad", ["invalid"])
+    ] * 4
 
 
 @pytest.mark.parametrize(

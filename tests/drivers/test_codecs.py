@@ -21,7 +21,19 @@ from support.ports import free_port
 from support.rigs import rig_of
 
 RTU, TCP = FramerRTU(DecodePDU(False)), FramerSocket(DecodePDU(False))
-WORDS = [b"\r", b"\n", b"\r\n", b"\0", b"\3", b"\1\3", b"\1\3\4", b"\1\x83", b"\1\3\xff", b"12", b"\0\1\0\0\0\7"]
+WORDS = [
+    b"\r",
+    b"\n",
+    b"\r\n",
+    b"\0",
+    b"\3",
+    b"\1\3",
+    b"\1\3\4",
+    b"\1\x83",
+    b"\1\3\xff",
+    b"12",
+    b"\0\1\0\0\0\7",
+]
 streams = st.lists(st.sampled_from(WORDS) | st.binary(max_size=200), max_size=20).map(b"".join)
 
 
@@ -127,7 +139,9 @@ layouts = st.lists(
 
 @given(layouts, st.binary(min_size=128, max_size=128), st.sampled_from([0, 5]), st.integers(4, 30))
 def test_a_reply_unpacks_to_each_points_own_registers(layout, memory, max_gap, most):
-    points = [Point(i, "holding", at, int(kind[-2:]) // 16, kind, o) for i, (at, kind, o) in enumerate(layout)]
+    points = [
+        Point(i, "holding", at, int(kind[-2:]) // 16, kind, o) for i, (at, kind, o) in enumerate(layout)
+    ]
     reads, values = plan_reads(points, max_gap, most, vary=True), [None] * len(points)
     assert len(reads) == len(plan_reads(points, max_gap, most))
     for read in reads:
