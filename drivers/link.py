@@ -71,14 +71,14 @@ class Link:
             async with asyncio.timeout(timeout):
                 if self._closing:  # a serial port closes in a thread, and is locked until then
                     await self._closing.closed.wait()
-                connection.transport = await self._connect(connection)
+                connection.transport = transport = await self._connect(connection)
         except Exception as error:  # pyserial also lets termios.error and ValueError through
             raise DeviceError(f"cannot open {self.endpoint}: {reason(error)}") from None
         finally:
             if connection.transport is None:
                 self._connection = None
         if self._connection is not connection:
-            connection.transport.abort()
+            transport.abort()
             raise DeviceError(f"{self.endpoint} was closed")
         self.opened, self._silences = time.monotonic(), 0
         return True

@@ -88,7 +88,8 @@ async def test_going_from_one_bad_channel_to_none_good_is_logged(fast, caplog):
 
 def three_sensors(folder):
     channels = "\n".join(
-        f'p{i} = {{ device = "d", address = {2 * i}, type = "float32", unit = "mm", u = 1, invalid = [-999.9] }}'
+        f'p{i} = {{ device = "d", address = {2 * i}, type = "float32", unit = "mm", u = 1, '
+        "invalid = [-999.9] }"
         for i in range(3)
     )
     body = f"""

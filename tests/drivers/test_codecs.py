@@ -1,4 +1,4 @@
-"""Arbitrary bytes in arbitrary pieces: no codec crashes, hangs or grows, and the pieces make no difference."""
+"""Arbitrary bytes in arbitrary pieces: no codec crashes, hangs or grows."""
 
 import asyncio
 import math

@@ -1,4 +1,4 @@
-"""Instruments that fail, scanned as the daemon does. `Field` checks every scan for misplaced and old readings."""
+"""Instruments that fail. `Field` checks every scan for misplaced and old readings."""
 
 import logging
 

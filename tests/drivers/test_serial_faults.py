@@ -3,6 +3,7 @@
 import asyncio
 import os
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +13,7 @@ from support.field import Stamps, field_of, line, modbus
 from support.rigs import rig_of
 from support.waiting import until
 
+HANDLES = Path("/proc/self/fd")
 KEYS = 'timeout = "300 ms"\nmax_age = "30 s"'
 
 
@@ -22,7 +24,7 @@ def on_a_port(kind, folder, keys=KEYS):
 
 
 def handles_on(terminal):
-    held = [os.path.realpath(f"/proc/self/fd/{fd}") for fd in os.listdir("/proc/self/fd")]
+    held = [os.path.realpath(handle) for handle in HANDLES.iterdir()]
     return sum(path.removesuffix(" (deleted)") == terminal for path in held)
 
 
@@ -36,7 +38,7 @@ async def test_a_reply_that_is_three_timeouts_late(tmp_path, kind):
         await field.until(b="new")
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="needs /proc")
+@pytest.mark.skipif(not HANDLES.is_dir(), reason="needs /proc")
 @pytest.mark.parametrize("kind", ["rtu", "line"])
 async def test_an_adapter_that_is_unplugged_is_let_go_and_found_again_by_its_name(tmp_path, kind):
     async with field_of(on_a_port(kind, tmp_path), "unplug") as field:

@@ -120,6 +120,7 @@ def modbus(name, url, unit=1, keys="", **addresses):
 def line(name, url, reply=r"(?P<x>\d+)", keys=""):
     """A polled instrument with one channel, which has its name."""
     return (
-        f'[devices.{name}]\ndriver = "line"\nurl = "{url}"\nrequest = "{name}?\\r"\nreply = \'{reply}\'\n{keys}\n'
+        f'[devices.{name}]\ndriver = "line"\nurl = "{url}"\nrequest = "{name}?\\r"\n'
+        f"reply = '{reply}'\n{keys}\n"
         f'[channels.{name}]\ndevice = "{name}"\nunit = "1"\nfield = "x"\n'
     )
