@@ -111,7 +111,10 @@ class Poller:
         except NotAskedError as error:
             if not self._trouble:
                 self._report("failing", str(error))
-            self._new.append(self._failure(error.fault))
+            if self.driver.free_running:  # nothing else would keep it from spinning
+                self._back_off(error.fault)
+            else:
+                self._new.append(self._failure(error.fault))
         except DeviceError as error:
             self._report("failing", str(error))
             self._back_off(error.fault)
