@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from ...fusion import Plan
 from ..errors import RigKeyError, suggestion
 from ..schema import FilePath
-from .base import secret
+from .base import secret_from
 from .listening import ListeningTable
 
 SHORTEST_TOKEN, LONGEST_TOKEN = 16, 512
@@ -41,20 +41,14 @@ class WebTable(ListeningTable):
 
     def token(self) -> str | None:
         """Read when the server starts, so that `check` needs no secret."""
-        key, token = "web.token_env", secret("web.token_env", self.token_env)
-        if self.token_file:
-            key = "web.token_file"
-            try:
-                with self.token_file.open(encoding="utf-8-sig", errors="replace") as file:
-                    token = file.read(2 * LONGEST_TOKEN)
-            except OSError as error:
-                raise RigKeyError(key, f"the file that it names cannot be read: {error.strerror}") from None
+        token = secret_from("web.token", self.token_env, self.token_file)
         if token is None:
             return None
         token = token.strip()
         if not SHORTEST_TOKEN <= len(token) <= LONGEST_TOKEN or not all("!" <= c <= "~" for c in token):
             raise RigKeyError(
-                key, f"a token has {SHORTEST_TOKEN} to {LONGEST_TOKEN} ASCII characters and no spaces"
+                "web.token_file" if self.token_file else "web.token_env",
+                f"a token has {SHORTEST_TOKEN} to {LONGEST_TOKEN} ASCII characters and no spaces",
             )
         return token
 

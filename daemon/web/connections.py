@@ -22,7 +22,7 @@ from ...config.outputs.listening import ListeningTable
 
 IDLE = 10.0  # seconds to take a reply and send the next request
 LONGEST_REQUEST = 90.0
-REQUESTS_PER_SECOND = 400
+REQUESTS_PER_SECOND = 300
 BURST = 10
 MAX_LINE = 8190
 MAX_HEADERS = 64
@@ -130,14 +130,17 @@ async def listen(
         max_headers=MAX_HEADERS,
     )
     await runner.setup()
+    server = cast(web.Server, runner.server)
     try:
         listener = await asyncio.get_running_loop().create_server(
-            lambda: _Connection(door, cast(web.Server, runner.server)), table.listen.host, table.listen.port
+            lambda: _Connection(door, server), table.listen.host, table.listen.port
         )
         try:
             yield
         finally:
             listener.close()
+            # A connection that is half accepted must not stay with this server after a reload.
+            door.limit = 0
             for connection in door.served | door.refused:
                 connection.transport.abort()
     finally:

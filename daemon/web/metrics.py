@@ -17,6 +17,8 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _DAEMON = (
     ("scans", "scans_total", "Scans since the daemon started."),
     ("missed", "missed_scans_total", "Slots of the schedule that passed with no scan."),
+    ("reloads", "reloads_total", "Rig files taken up since the daemon started."),
+    ("reload_refused", "reload_refused", "1 if the last reload was refused, and the rig runs as it was."),
     ("age", "scan_age_seconds", "Since the newest scan."),
     ("seq", "seq", "The newest scan's number."),
 )
@@ -59,7 +61,7 @@ class _Snapshot(Collector):
         yield from self._families(
             [("scanning", "scanning", "1 if scans are arriving."), *_DAEMON],
             [],
-            {(): {**status, "scanning": scanning}},
+            {(): {**status, "scanning": scanning, "reload_refused": bool(status["reload_problem"])}},
         )
         for rows, label in ((_DEVICE, "device"), (_OUTPUT, "output")):
             yield from self._families(rows, [label], {(name,): s for name, s in status[f"{label}s"].items()})

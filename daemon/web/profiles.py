@@ -1,52 +1,51 @@
-"""The riser's modelled profile at the present flows, solved at most once in a while for all clients."""
+"""The line that the page draws through a riser's sections: its modelled profile at one scan's flows.
 
-import asyncio
-import math
-import time
-from importlib import import_module
+`axial_profile` would bring in scipy's solvers, which cost the daemon 45 MB for as long as it runs. A drawing
+needs no pressures and few digits, and the slope depends on the velocity alone, so a quadrature does.
+"""
+
 from typing import Any
 
 import numpy as np
 
+from ...config import Array
 from ...fusion import Plan
-from ...fusion.riser.profile import axial_profile
+from ...fusion.riser.profile import Riser
 from ...fusion.riser.sections import riser_of
 from ..scan import Scan
-from .worker import Worker
 
 HEIGHTS = 80
-LIFETIME = 2.0
+# How far the solids' velocity is from its final value: the inlet's distance times e to the minus this.
+_APPROACH = np.linspace(0, 4, 400) ** 2
 
 
-class Profiles:
-    def __init__(self, plan: Plan, worker: Worker) -> None:
-        self._plan = plan
-        self._worker = worker
-        self._turn = asyncio.Lock()
-        self._solved: dict[str, Any] = {}
-        self._expires = -math.inf
-        # Now, and not at a client's request while scans are running: it takes a second.
-        import_module("scipy.integrate")
-
-    async def of(self, scan: Scan) -> dict[str, Any]:
-        async with self._turn:
-            if time.monotonic() > self._expires:
-                self._solved = await self._worker.run(_solve, self._plan, scan)
-                self._expires = time.monotonic() + LIFETIME
-            return self._solved
+def solid_velocities(riser: Riser, heights: Array) -> Array:
+    low = riser.solid_flux / riser.solid_density  # packed
+    high = low + riser.superficial_velocity  # as fast as the gas
+    for _ in range(50):
+        middle = (low + high) / 2
+        low, high = (middle, high) if riser.slope(np.asarray(middle)) > 0 else (low, middle)
+    left = (low - riser.inlet_velocity) * np.exp(-_APPROACH)
+    with np.errstate(all="ignore"):
+        rise = left / riser.slope(low - left)
+    # Rounding has the last word only where the velocity is as good as final.
+    rise = np.where((rise > 0) & np.isfinite(rise), rise, 0.0)
+    reached = np.cumsum((rise[1:] + rise[:-1]) / 2 * np.diff(_APPROACH))
+    return np.interp(heights, [0.0, *reached], low - left)
 
 
-def _solve(plan: Plan, scan: Scan) -> dict[str, Any]:
+def profile(plan: Plan, scan: Scan) -> dict[str, Any]:
     riser = riser_of(plan, {name: value["value"] for name, value in scan.values.items()})
     if riser is None:
         return {"problem": "the flows are bad or at rest"}
     # Closer together near the inlet, where the solids accelerate.
     heights = riser.height * np.linspace(0, 1, HEIGHTS) ** 2
-    try:
-        profile = axial_profile(riser, heights)
-    except ValueError as error:
-        return {"problem": str(error)}
-    curves = {
-        key: getattr(profile, key).tolist() for key in ("solid_fraction", "solid_velocity", "gas_velocity")
+    solids = solid_velocities(riser, heights)
+    return {
+        "curves": {
+            "height": heights,
+            "solid_fraction": riser.fraction(solids),
+            "solid_velocity": solids,
+            "gas_velocity": riser.gas_velocity(solids),
+        }
     }
-    return {"curves": {"height": heights.tolist(), **curves}}

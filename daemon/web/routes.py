@@ -15,8 +15,8 @@ from .certificates import Certificates
 from .description import describe, for_the_page, known_name
 from .guard import DOCUMENT_POLICY
 from .history import history, parse_query
-from .profiles import Profiles
-from .replies import RefusedError, json_reply
+from .profiles import profile
+from .replies import json_reply
 from .status import status
 from .watch import Watch
 from .worker import Worker
@@ -33,8 +33,6 @@ class Site:
         self._budgets = Budgets(hub.pipeline, self._worker)
         self._certificates = Certificates(hub.rig)
         panel = for_the_page(hub.rig, headline)
-        modelled = panel["riser"] and panel["riser"]["modelled"]
-        self._profiles = Profiles(hub.rig.plan, self._worker) if modelled else None
         self._setup = panel["setup"]
         self._panel = orjson.dumps(panel)
         self._description = orjson.dumps(describe(hub.rig))
@@ -78,9 +76,7 @@ class Site:
         )
 
     async def _panel_profile(self, _: web.Request) -> web.Response:
-        if not self._profiles:
-            raise RefusedError(404, "this rig has no riser with a slip model")
-        return json_reply(await self._profiles.of(self.watch.live_scan()))
+        return json_reply(await self._worker.run(profile, self._rig.plan, self.watch.live_scan()))
 
     async def _healthz(self, _: web.Request) -> web.Response:
         state = self.watch.state

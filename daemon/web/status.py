@@ -22,6 +22,8 @@ def status(hub: Hub, watch: Watch) -> dict[str, Any]:
         "scans": health.scans,
         "missed": health.missed,
         "scan_seconds": health.scan_seconds,
+        "reloads": health.reloads,
+        "reload_problem": health.reload_problem,
         "devices": {name: _condition(device) for name, device in health.devices.items()},
         "outputs": {
             name: _condition(output, "rejected", "lost") | {"backlog": backlogs.get(name)}

@@ -23,8 +23,9 @@ function share(fraction) {
 }
 
 function sources({ budget, unit }) {
-  if (!budget.length) return html("p", { class: "note" }, "The rig file states no uncertainty for this value.");
-  const rows = budget.map((row) => [
+  const felt = budget.filter((row) => row.contribution > 0);
+  if (!felt.length) return html("p", { class: "note" }, "No stated uncertainty reaches this value.");
+  const rows = felt.map((row) => [
     row.source,
     row.effect,
     amount(row.u, row.unit),

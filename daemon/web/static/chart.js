@@ -4,8 +4,10 @@ import { clock, date, tick } from "./format.js";
 
 const token = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
-function timeLabels(_, marks, axis, space, step) {
+function timeLabels(plot, marks, axis, space, step) {
   return marks.map((seconds) => {
+    // The right edge would cut it short.
+    if (plot.valToPos(plot.scales.x.max, "x") - plot.valToPos(seconds, "x") < 18) return "";
     const time = clock(seconds);
     return time === "00:00:00" && step >= 60 ? date(seconds).slice(5) : time.slice(0, step < 60 ? 8 : 5);
   });

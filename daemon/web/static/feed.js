@@ -22,7 +22,8 @@ export async function follow(onAnswer, onState) {
   let age = null;
 
   function report() {
-    if (sinceAsked() > PATIENCE && state !== "refused" && state !== "broken") state = "lost";
+    if (document.hidden) state = "connecting";
+    else if (state === "live" && sinceAsked() > PATIENCE) state = "lost";
     onState(document.hidden ? "paused" : state, age === null ? null : age + sinceAsked());
   }
 

@@ -12,8 +12,9 @@ function tile({ name, unit, model }, explain) {
     name,
     explain,
     html("span", { class: "label" }, html("span", {}, words(output ?? name)), output && html("small", {}, model)),
-    parts.value,
-    html("span", { class: "interval" }, parts.spread, parts.unit),
+    // The unit stays with the value: after the interval, a % would make that look relative.
+    html("span", { class: "amount" }, parts.value, parts.unit),
+    parts.spread,
     html("span", { class: "verdict" }, parts.quality, parts.flags),
   );
   let longest = 0;
@@ -23,8 +24,9 @@ function tile({ name, unit, model }, explain) {
       parts.show(scan.values[name]);
       setAttributes(node, { "data-quality": scan.values[name].quality });
       // The type only ever shrinks, so that it does not pump as digits come and go.
-      if (parts.value.textContent.length > longest) {
-        longest = parts.value.textContent.length;
+      const length = parts.value.textContent.length + 0.42 * (1 + parts.unit.textContent.length);
+      if (length > longest) {
+        longest = length;
         node.style.setProperty("--figures", Math.max(longest, 6));
       }
     },

@@ -18,6 +18,9 @@ import { status } from "./status.js";
 import { trends } from "./trends.js";
 import { valueList } from "./values.js";
 
+// A longer list of values goes below the health of the devices.
+const LONG_LIST = 60;
+
 let rig = null;
 let parts = [];
 let shown = null;
@@ -37,11 +40,11 @@ function build(described) {
     ...described.columns.map((column) => place(holdup(described, column, explain))),
     ...(described.riser ? [place(riser(described, explain))] : []),
   ];
+  const [list, health] = [valueList(described, explain), status()].map(place);
   byId("panel").replaceChildren(
     place(headline(described, explain)),
     html("div", { class: "figures" }, drawings.length > 0 && html("div", { class: "drawings" }, drawings), place(charts)),
-    place(valueList(described, explain)),
-    place(status()),
+    ...(described.values.length > LONG_LIST ? [health, list] : [list, health]),
     place(calibrations()),
   );
   rig = described;
@@ -58,7 +61,7 @@ async function onAnswer(answer) {
 
 function onState(state, age) {
   showState(state === "live" && !shown ? "starting" : state, shown, age);
-  if (state !== "live" && state !== "paused" && shown) {
+  if (state !== "live" && state !== "paused" && shown && age !== null) {
     for (const part of parts) part.idle?.(secondsOf(shown.time) + age);
   }
 }

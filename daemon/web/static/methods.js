@@ -14,7 +14,7 @@ function method(label, { name, unit, factor }, explain) {
     name,
     explain,
     html("span", { class: "name" }, label),
-    html("span", { class: "figures-of" }, parts.value, " ", parts.spread, " ", parts.unit),
+    html("span", { class: "figures-of" }, parts.value, " ", parts.unit, " ", parts.spread),
     html("span", { class: "track" }, bar, dot, html("span", { class: "verdict" }, parts.quality, parts.flags)),
   );
   return { name, factor, node, bar, dot, show: parts.show };

@@ -61,7 +61,7 @@ export function profile(title, height, series, curveNames) {
     html("span", {}, svg("svg", { viewBox: "-6 -6 12 12", class: `point ${label}` }, svg("path", { class: marker, d: MARKERS[marker] })), label),
   );
   const heading = html("h3", {}, title, html("small", {}, unitText(unit)));
-  const node = html("div", { class: "profile" }, html("div", { class: "profile-head" }, heading, html("p", { class: "legend" }, keys)), drawing);
+  const node = html("div", { class: "profile" }, heading, drawing, html("p", { class: "legend" }, keys));
 
   /** The axis stays put until the intervals leave it or use little of it. */
   function fit(ends) {

@@ -10,7 +10,9 @@ export const usable = (value) => value.quality !== "bad";
 /** Such as "606 ± 48 mm". */
 export function inWords({ value, expanded, unit = "1" }) {
   const [shown, spread] = rounded(value, expanded);
-  return [shown, expanded > 0 && `± ${spread}`, unitText(unit)].filter(Boolean).join(" ");
+  const figures = expanded > 0 ? `${shown} ± ${spread}` : shown;
+  // Without brackets a % would make the interval look relative.
+  return unit === "%" && expanded > 0 ? `(${figures}) %` : `${figures} ${unitText(unit)}`.trim();
 }
 
 /** The elements of a value, for the caller to lay out, and a function that fills them in. */

@@ -2,7 +2,7 @@
 
 import { keepAsking } from "./api.js";
 import { card, html, setAttributes, setText, table } from "./dom.js";
-import { significant } from "./format.js";
+import { significant, unitText } from "./format.js";
 import { profile } from "./profile.js";
 import { described, opener, reading } from "./reading.js";
 
@@ -13,16 +13,22 @@ const ROLES = {
   gamma: ["Gamma", "gamma", "ring"],
   pressure: ["Pressure", "pressure", "square"],
   merged: ["Merged", "merged", "disc"],
-  solid_velocity: ["Solids' velocity", "solids", "disc"],
+  solid_velocity: ["Solids", "solids", "disc"],
   gas_velocity: [null, "gas", "diamond"],
 };
 
 function sectionTable(rig, sections, explain) {
   const roles = Object.keys(ROLES).filter((role) => ROLES[role][0] && sections.some((section) => section[role].length));
   const cells = [];
-  function cell(name) {
+  // A column's unit goes in its heading, unless its values differ in that.
+  const unitOf = (role) => {
+    const units = new Set(sections.flatMap((section) => section[role]).map((name) => described(rig, name).unit));
+    return units.size === 1 ? unitText([...units][0]) : "";
+  };
+  const heading = (role) => `${[ROLES[role][0], unitOf(role)].filter(Boolean).join(", ")}>`;
+  function cell(name, role) {
     const parts = reading(described(rig, name).unit);
-    const figures = html("span", {}, parts.value, " ", parts.spread, " ", parts.unit);
+    const figures = html("span", {}, parts.value, " ", !unitOf(role) && [parts.unit, " "], parts.spread);
     const node = opener("cell", name, explain, parts.quality, figures);
     cells.push((scan) => {
       parts.show(scan.values[name]);
@@ -32,10 +38,10 @@ function sectionTable(rig, sections, explain) {
   }
   const rows = [...sections].reverse().map((section) => [
     `${significant(section.height, 4)} m`,
-    ...roles.map((role) => section[role].map(cell)),
+    ...roles.map((role) => section[role].map((name) => cell(name, role))),
   ]);
   return {
-    node: html("div", { class: "sections scroll" }, table(["Height", ...roles.map((role) => `${ROLES[role][0]}>`)], rows)),
+    node: html("div", { class: "sections scroll" }, table(["Height", ...roles.map(heading)], rows)),
     update: (scan) => cells.forEach((show) => show(scan)),
   };
 }

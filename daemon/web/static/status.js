@@ -30,7 +30,7 @@ function outputs(all) {
   return table(["Output", "State", "Backlog, scans>"], rows);
 }
 
-function record({ scans, missed, scan_seconds: seconds, journal }) {
+function record({ scans, missed, scan_seconds: seconds, journal, reload_problem: refusal }) {
   const troubles = [
     trouble(journal.waiting, "scans wait in memory"),
     trouble(journal.lost, "scans lost"),
@@ -42,6 +42,7 @@ function record({ scans, missed, scan_seconds: seconds, journal }) {
     "Scans since the start": count(scans),
     "Missed scans": count(missed),
     "Last scan took": duration(seconds),
+    ...(refusal && { "Last reload": [badge("uncertain", "refused"), html("span", { class: "note" }, refusal)] }),
   };
   const pairs = Object.entries(facts).flatMap(([term, fact]) => [html("dt", {}, term), html("dd", {}, fact)]);
   return html("dl", { class: "facts" }, pairs);
@@ -61,7 +62,8 @@ export function status() {
     const contents = found ? [devices(found.devices), outputs(found.outputs), record(found)] : [];
     bodies.forEach((body, i) => redraw(body, contents[i] ?? html("p", { class: "note" }, "Not known.")));
     const groups = found ? [[found.devices, "devices"], [found.outputs, "outputs"], [{ journal: found.journal }]] : [];
-    notify("status", groups.flatMap(([all, noun]) => failing(all, noun)));
+    const refused = found?.reload_problem ? [["uncertain", "reload refused"]] : [];
+    notify("status", [...groups.flatMap(([all, noun]) => failing(all, noun)), ...refused]);
   });
   return { node, close };
 }

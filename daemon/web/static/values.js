@@ -5,8 +5,8 @@ import { words } from "./format.js";
 import { notify } from "./header.js";
 import { opener, reading } from "./reading.js";
 
-// A longer group may break across columns.
-const SHORT_GROUP = 14;
+// A longer group takes the whole width.
+const SHORT_GROUP = 20;
 
 /** Models with several outputs have a group each, and so do devices with several channels. */
 function grouped(rig) {
@@ -50,7 +50,7 @@ function row({ name, label, unit }, explain) {
 export function valueList(rig, explain) {
   const groups = grouped(rig).map(({ title, note, members }) => {
     const rows = members.map((member) => row(member, explain));
-    const classes = rows.length > SHORT_GROUP ? "group" : "group short";
+    const classes = rows.length > SHORT_GROUP ? "group long" : "group short";
     const heading = html("h3", {}, title, html("small", {}, note));
     return { rows, node: html("div", { class: classes }, heading, rows.map((r) => r.node)) };
   });

@@ -10,6 +10,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from rigfuse.daemon.web import watch
+from rigfuse.daemon.web.budgets import Budgets
 from rigfuse.daemon.web.description import for_the_page
 from rigfuse.fusion import Polynomial
 from support.rigs import rig_of
@@ -184,6 +185,22 @@ async def test_budgets_leave_a_total_as_it_was(tmp_path):
             assert json.dumps(site.hub.pipeline.memory()) == memory
             assert found["value"] == pytest.approx(2 * second)
         assert found["u"] == pytest.approx(0.5)
+
+
+async def test_a_budget_keeps_to_its_scan_while_scanning_goes_on(tmp_path):
+    body = '[channels.q]\nunit = "L/s"\nu = 0.1\n[models.mean]\nkind = "average"\ninput = "q"\nwindow = "3 s"\nunit = "m^3/s"'
+
+    class Overtaken:
+        async def run(self, job, *arguments):
+            for second in range(20, 60):
+                site.scan(START + second, q=50)
+            return job(*arguments)
+
+    async with served(web_rig(body, tmp_path)) as site:
+        for second in range(20):
+            scan = site.scan(START + second, q=2)
+        found = await Budgets(site.hub.pipeline, Overtaken()).of("mean", scan)
+    assert (found["seq"], found["value"], found["u"]) == (scan.seq, *map(pytest.approx, (0.002, 0.0001)))
 
 
 async def test_a_lapse_between_two_looks_is_reported(site):

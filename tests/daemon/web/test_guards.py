@@ -72,7 +72,7 @@ def test_a_rig_beyond_loopback_loads_without_its_secret():
             "web.token_env: the environment variable that it names is not set",
         ),
         ('token_file = "absent"', "", "web.token_file: the file that it names cannot be read"),
-        ('token_file = "token"', "", "web.token_file: a token has 16 to 512"),
+        ('token_file = "token"', "", "web.token_file: the secret must be one line"),
         ('token_file = "token"', "hunter2", "a token has 16 to 512"),
         ('token_file = "token"', "hunter2 and some more words", "no spaces"),
     ],
