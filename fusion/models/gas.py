@@ -1,0 +1,159 @@
+"""A natural gas at line and at base conditions, by AGA8 DETAIL."""
+
+import math
+import re
+from difflib import get_close_matches
+from functools import partial
+
+import numpy as np
+
+from .. import aga8
+from ..arrays import Mask
+from ..context import Context
+from ..numerical import numerically
+from ..quantity import Quantity
+from ..sources import Source
+from ..units import AMOUNT, DENSITY, NONE, PRESSURE, TEMPERATURE, Unit
+from .base import Input, Keys, Model
+from .metering import positive
+
+BASE_PRESSURE, BASE_TEMPERATURE = 101325.0, 293.15
+# In mol %: how far from 100 a sum may be, and how far below zero a chromatograph's noise may go.
+TOLERANCE, NOISE = 2.0, 0.05
+
+
+class Composition:
+    """Each component is a number in mol %, or the name of a value that gives it."""
+
+    def __init__(self, keys: Keys) -> None:
+        table = keys.value("composition")
+        if not isinstance(table, dict) or not table:
+            raise keys.error("composition", "must be a table in mol %, as in { methane = 95, ethane = 5 }")
+        self.names = tuple(table)
+        self.parts = [_component(keys, name, stated) for name, stated in table.items()]
+        self.notices: list[str] = []
+        fixed = [100 * part for part in self.parts if isinstance(part, float)]
+        total, live = math.fsum(fixed), len(fixed) < len(self.parts)
+        if total > 100 + TOLERANCE + 1e-9 or (total < 100 - TOLERANCE - 1e-9 and not live):
+            hint = ". Write percentages, not fractions" if abs(total - 1) < 0.05 else ""
+            raise keys.error(
+                "composition", f"adds up to {total:.7g} mol %, which is not within {TOLERANCE:g} of 100{hint}"
+            )
+        if not live and abs(total - 100) > 1e-6:
+            self.notices.append(f"the composition adds up to {total:.9g} mol %, and is normalised to 100")
+
+    def amounts(self, key: str, context: Context) -> list[Quantity]:
+        """As fractions, not yet normalised."""
+        parts = [context[p.name] if isinstance(p, Input) else Quantity.exact(p) for p in self.parts]
+
+        def implausible() -> Mask:
+            percent = 100 * np.array(np.broadcast_arrays(*(part.value for part in parts)))
+            return (np.abs(percent.sum(axis=0) - 100) > TOLERANCE + 1e-9) | (percent.min(axis=0) < -NOISE)
+
+        first, *rest = (part.chain(np.maximum(part.value, 0.0), 1.0) for part in parts)
+        return [first.spoiled("bad_composition", context.decide(key, implausible)), *rest]
+
+
+def _component(keys: Keys, name: str, stated: object) -> Input | float:
+    key = f"composition.{name}"
+    if name not in aga8.COMPONENTS:
+        close = get_close_matches(name.lower()[:50], aga8.COMPONENTS, n=1)
+        hint = f'Did you mean "{close[0]}"?' if close else f"There are: {', '.join(aga8.COMPONENTS)}"
+        raise keys.error(key, f"is not a component of AGA8. {hint}")
+    if isinstance(stated, str):
+        found = keys.find(key, stated)
+        if found is None:
+            raise keys.unknown(key, stated)
+        unit = found.unit
+        if unit.dimension != NONE and not (unit.dimension == AMOUNT and "%" in unit.text):
+            raise keys.error(key, f'"{stated}" is in {unit.text}. A component is in "%", or a fraction in "1"')
+        return found
+    if isinstance(stated, bool) or not isinstance(stated, int | float) or not 0 <= stated <= 100 + TOLERANCE:
+        raise keys.error(key, "must be a number of mol % from 0 to 100, or the name of a channel")
+    return stated / 100
+
+
+class Gas(Model):
+    def __init__(self, name: str, keys: Keys) -> None:
+        super().__init__(name, keys)
+        self.pressure = keys.input("pressure", PRESSURE)
+        self.atmosphere = keys.optional_input("atmosphere", PRESSURE)
+        self.temperature = keys.input("temperature", TEMPERATURE)
+        self._check_levels(keys)
+        self.composition = Composition(keys)
+        self.notices = self.composition.notices
+        self.base_pressure = keys.amount("base_pressure", PRESSURE, BASE_PRESSURE)
+        self.base_temperature = keys.amount("base_temperature", TEMPERATURE, BASE_TEMPERATURE)
+        if not 50e3 <= self.base_pressure <= 150e3:
+            raise keys.error("base_pressure", "must be an absolute pressure from 50 to 150 kPa")
+        if re.search(r"(?<!H)g\)?\s*$|G\)?\s*$", keys.text("base_pressure", default="")):
+            raise keys.error("base_pressure", "must be an absolute pressure, not a gauge pressure")
+        if not 263.15 <= self.base_temperature <= 313.15:
+            raise keys.error("base_temperature", 'must be from -10 to 40 °C, as in "15 degC"')
+        ratio, density = Unit.si(NONE), Unit.si(DENSITY)
+        self.outputs = {
+            "z": ratio,
+            "density": density,
+            "base_z": ratio,
+            "base_density": density,
+            "conversion": ratio,
+        }
+
+    def _check_levels(self, keys: Keys) -> None:
+        name, unit = self.pressure.name, self.pressure.unit
+        if unit.gauge and not self.atmosphere:
+            raise keys.error(
+                "atmosphere",
+                f'is required, as "{name}" is a gauge pressure ({unit.text}). Name a barometer or a constant',
+            )
+        if self.atmosphere and not unit.gauge:
+            raise keys.error(
+                "atmosphere",
+                f'would be added to "{name}", which is an absolute pressure ({unit.text}). '
+                'Remove it, or give that a gauge unit such as "barg" or "kPa(g)"',
+            )
+        if self.atmosphere and self.atmosphere.unit.gauge:
+            raise keys.error("atmosphere", f'"{self.atmosphere.name}" must be an absolute pressure')
+        if self.temperature.unit.difference:
+            raise keys.error("temperature", f'"{self.temperature.name}" is a temperature difference')
+
+    def evaluate(self, context: Context) -> dict[str, Quantity]:
+        pressure = context[self.pressure.name]
+        if self.atmosphere:
+            pressure += positive(context[self.atmosphere.name])
+        pressure, temperature = positive(pressure), positive(context[self.temperature.name])
+        names = self.composition.names
+        amounts = self.composition.amounts(f"{self.name}.composition", context)
+
+        def unusual() -> tuple[Mask, Mask]:
+            total = sum(amount.value for amount in amounts)
+            return aga8.composition_beyond(
+                {name: 100 * amount.value / total for name, amount in zip(names, amounts, strict=True)}
+            )
+
+        def state(output: str, p: Quantity, t: Quantity) -> tuple[Quantity, Quantity, Quantity]:
+            inputs, key = [p, t, *amounts], f"{self.name}.{output}"
+            z, molar_mass, exponent = numerically(partial(aga8.properties, names), 3, inputs, [1] * len(inputs))
+            beyond = context.decide(f"{self.name}.unusual", unusual)
+            u, limits = context.decide(key, lambda: aga8.z_uncertainty(p.value, t.value, beyond))
+            z *= 1 + context.error(Source(f"{key} (AGA8)"), u)
+            for condition, outside in limits.items():
+                z = z.flagged(f"outside_limits:{condition}", outside)
+            return z, p * molar_mass / (z * aga8.GAS_CONSTANT * t), exponent
+
+        z, density, exponent = state("z", pressure, temperature)
+        base = Quantity.exact(self.base_pressure), Quantity.exact(self.base_temperature)
+        base_z, base_density, _ = state("base_z", *base)
+        # Not published, but an orifice in this gas needs them with their correlations.
+        context.quantities[f"{self.name}:pressure"] = pressure
+        context.quantities[f"{self.name}:isentropic_exponent"] = exponent
+        return {
+            "z": z,
+            "density": density,
+            "base_z": base_z,
+            "base_density": base_density,
+            "conversion": pressure / self.base_pressure * (self.base_temperature / temperature) * (base_z / z),
+        }
+
+
+MODEL = Gas

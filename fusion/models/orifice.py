@@ -1,0 +1,122 @@
+"""Flow through an orifice plate, by ISO 5167-2 or by a plain Q = k √Δp."""
+
+import math
+from functools import partial
+
+import numpy as np
+from fluids.flow_meter import C_Reader_Harris_Gallagher, orifice_expansibility
+
+from ..arrays import Array, Mask
+from ..context import Context
+from ..functions import sqrt
+from ..numerical import numerically
+from ..quantity import Quantity
+from ..sources import Source
+from ..units import LENGTH, PRESSURE, VISCOSITY, VOLUME_FLOW
+from .base import Keys, Model
+from .metering import Fluid, Signal, circle, positive
+
+TAPS = ("flange", "corner", "D-D/2")
+_PLATE_KEYS = ("pipe_diameter", "bore", "taps", "viscosity")
+# The equation for C grows without bound as the flow stops, so C is held from here down.
+LEAST_REYNOLDS = 1000.0
+
+
+def discharge_coefficient(taps: str, pipe: float, bore: float, ideal_reynolds: float) -> tuple[float]:
+    """C at the Reynolds number that it gives itself: C times that of a plate with C = 1."""
+    c = 0.6
+    for _ in range(50):
+        reynolds = max(c * ideal_reynolds, LEAST_REYNOLDS)
+        # With unit density and viscosity, the mass flow stands for the Reynolds number.
+        flow = reynolds * math.pi * pipe / 4
+        before, c = c, C_Reader_Harris_Gallagher(pipe, bore, 1, 1, flow, "D" if taps == "D-D/2" else taps)
+        if abs(c - before) < 1e-12:
+            return (c,)
+    raise ArithmeticError("the discharge coefficient does not converge")
+
+
+def expansibility(beta: float, pressure_ratio: float, exponent: float) -> tuple[float]:
+    return (orifice_expansibility(1.0, beta, 1.0, pressure_ratio, exponent),)
+
+
+def outside_limits(taps: str, pipe: Array, bore: Array, reynolds: Array) -> dict[str, Mask]:
+    """The standard's limits of use."""
+    beta = np.round(bore / pipe, 9)
+    least = 170_000 * beta**2 * pipe if taps == "flange" else np.where(beta > 0.56, 16_000 * beta**2, 0.0)
+    return {
+        "bore": bore < 0.0125,
+        "pipe_diameter": (pipe < 0.05) | (pipe > 1.0),
+        "beta": (beta < 0.1) | (beta > 0.75),
+        "reynolds": reynolds < np.maximum(least, 5000),
+    }
+
+
+def coefficient_uncertainty(pipe: Array, bore: Array, reynolds: Array) -> Array:
+    """C's relative standard uncertainty: half the percentage that the standard gives at 95 %."""
+    beta = bore / pipe
+    percent = np.where(beta < 0.2, 0.7 - beta, np.where(beta <= 0.6, 0.5, 1.667 * beta - 0.5))
+    percent = percent + 0.9 * np.fmax(0.75 - beta, 0) * np.fmax(2.8 - pipe / 0.0254, 0)
+    return (percent + np.where((beta > 0.5) & (reynolds < 10_000), 0.5, 0.0)) / 200
+
+
+class Orifice(Model):
+    def __init__(self, name: str, keys: Keys) -> None:
+        super().__init__(name, keys)
+        self.dp = Signal(name, keys, "dp", PRESSURE)
+        self.fluid = Fluid(keys)
+        self.outputs = self.fluid.outputs
+        self.k = keys.optional_input("k", VOLUME_FLOW / PRESSURE**0.5)
+        if self.k:
+            for key in filter(keys.has, _PLATE_KEYS):
+                raise keys.error(key, "has no use beside k, which stands for the whole plate. Remove one")
+            return
+        self.pipe, self.bore = keys.input("pipe_diameter", LENGTH), keys.input("bore", LENGTH)
+        self.taps = keys.text("taps", TAPS)
+        self.viscosity = keys.input("viscosity", VISCOSITY)
+        if self.fluid.density is None:
+            raise keys.error("gas", 'is required: name a model of the kind "gas", or give a liquid\'s density')
+        self.density = self.fluid.density
+
+    def evaluate(self, context: Context) -> dict[str, Quantity]:
+        root = self.dp.through(sqrt, context)
+        flow = root * positive(context[self.k.name]) if self.k else self._standard_flow(root, context)
+        return self.fluid.flows(flow, context)
+
+    def _standard_flow(self, root: Quantity, context: Context) -> Quantity:
+        pipe, bore, density, viscosity = (
+            positive(context[each.name]) for each in (self.pipe, self.bore, self.density, self.viscosity)
+        )
+        bore = bore.spoiled("out_of_range", bore.value >= pipe.value)
+        beta = bore / pipe
+        ideal = root * circle(bore) * sqrt(2 / (density * (1 - beta**4)))
+        if self.fluid.gas:
+            ideal *= self._expansibility(beta, context)
+
+        ideal_reynolds = abs(ideal) * (4 / math.pi) * density / (viscosity * pipe)
+        [c] = numerically(partial(discharge_coefficient, self.taps), 1, [pipe, bore, ideal_reynolds])
+
+        def judge() -> tuple[Array, dict[str, Mask]]:
+            plate = pipe.value, bore.value, c.value * ideal_reynolds.value
+            limits = outside_limits(self.taps, *plate)
+            limits["reynolds"] = limits["reynolds"] & ~self.dp.zone(context).cut
+            # The standard has no figure outside its limits.
+            outside = np.any(np.broadcast_arrays(*limits.values()), axis=0)
+            return coefficient_uncertainty(*plate) * np.where(outside, 2, 1), limits
+
+        u, limits = context.decide(f"{self.name}.limits", judge)
+        flow = ideal * c * (1 + context.error(Source(f"{self.name}.discharge_coefficient"), u))
+        for condition, outside in limits.items():
+            flow = flow.flagged(f"outside_limits:{condition}", outside)
+        return flow
+
+    def _expansibility(self, beta: Quantity, context: Context) -> Quantity:
+        pressure, exponent = (context[f"{self.fluid.gas}:{n}"] for n in ("pressure", "isentropic_exponent"))
+        drop = abs(context[self.dp.name]) / pressure
+        ratio = positive(1 - drop)
+        [factor] = numerically(expansibility, 1, [beta, ratio, exponent])
+        u = context.decide(f"{self.name}.expansibility", lambda: 3.5 / 200 * np.abs(drop.value / exponent.value))
+        factor *= 1 + context.error(Source(f"{self.name}.expansibility"), u)
+        return factor.flagged("outside_limits:pressure_ratio", ratio.value < 0.75)
+
+
+MODEL = Orifice
