@@ -20,7 +20,7 @@ COMPONENTS = (
 # Relative standard uncertainties of Z: half of the 0.1 % and 0.5 % that are claimed at k = 2.
 U_USUAL, U_WIDER, U_OUTSIDE = 0.0005, 0.0025, 0.005
 USUAL_TEMPERATURE, USUAL_PRESSURE = (263.15, 338.15), 12e6
-WIDER_TEMPERATURE, WIDER_PRESSURE = (225.0, 350.0), 65e6
+WIDER_TEMPERATURE, WIDER_PRESSURE = (225.0, 350.0), 35e6
 # In mol %, for pipeline-quality gas and for the wider range: the least methane, and the most of the rest.
 LEAST_METHANE = (70.0, 50.0)
 MOST = {
@@ -28,18 +28,18 @@ MOST = {
     ("carbon_dioxide",): (20.0, 30.0),
     ("ethane",): (10.0, 20.0),
     ("propane",): (3.5, 5.0),
-    ("isobutane", "n_butane"): (1.5, 1.5),
+    ("isobutane", "n_butane"): (1.5, 6.0),
     ("isopentane", "n_pentane"): (0.5, 0.5),
-    ("hexane",): (0.1, 0.1),
-    ("heptane",): (0.05, 0.05),
+    ("hexane",): (0.15, 0.2),
+    ("heptane",): (0.05, 0.1),
     ("octane", "nonane", "decane"): (0.05, 0.05),
     ("hydrogen",): (10.0, 10.0),
     ("carbon_monoxide",): (3.0, 3.0),
     ("helium",): (0.5, 0.5),
-    ("water",): (0.015, 0.015),
-    ("oxygen",): (0.02, 0.02),
+    ("water",): (0.015, 0.02),
+    ("oxygen",): (0.02, 2.0),
     ("hydrogen_sulfide",): (0.02, 0.02),
-    ("argon",): (0.02, 0.02),
+    ("argon",): (0.02, 0.05),
 }
 
 _library: Any = pyaga8  # it has no type information

@@ -44,7 +44,7 @@ def numerically(
         width = step * ((above is not None) + (below is not None)) or math.nan
         return [(high - low) / width for high, low in zip(above or centre, below or centre, strict=True)]
 
-    usable = np.isfinite(points).all(axis=1)
+    usable = np.isfinite(points.sum(axis=1))
     before = None
     for scan, point in enumerate(points.tolist()):
         if point == before:  # a slow instrument's reading is held over many scans

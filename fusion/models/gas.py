@@ -66,7 +66,9 @@ def _component(keys: Keys, name: str, stated: object) -> Input | float:
             raise keys.unknown(key, stated)
         unit = found.unit
         if unit.dimension != NONE and not (unit.dimension == AMOUNT and "%" in unit.text):
-            raise keys.error(key, f'"{stated}" is in {unit.text}. A component is in "%", or a fraction in "1"')
+            raise keys.error(
+                key, f'"{stated}" is in {unit.text}. A component is in "%", or a fraction in "1"'
+            )
         return found
     if isinstance(stated, bool) or not isinstance(stated, int | float) or not 0 <= stated <= 100 + TOLERANCE:
         raise keys.error(key, "must be a number of mol % from 0 to 100, or the name of a channel")
@@ -133,7 +135,9 @@ class Gas(Model):
 
         def state(output: str, p: Quantity, t: Quantity) -> tuple[Quantity, Quantity, Quantity]:
             inputs, key = [p, t, *amounts], f"{self.name}.{output}"
-            z, molar_mass, exponent = numerically(partial(aga8.properties, names), 3, inputs, [1] * len(inputs))
+            z, molar_mass, exponent = numerically(
+                partial(aga8.properties, names), 3, inputs, [1] * len(inputs)
+            )
             beyond = context.decide(f"{self.name}.unusual", unusual)
             u, limits = context.decide(key, lambda: aga8.z_uncertainty(p.value, t.value, beyond))
             z *= 1 + context.error(Source(f"{key} (AGA8)"), u)
@@ -152,7 +156,10 @@ class Gas(Model):
             "density": density,
             "base_z": base_z,
             "base_density": base_density,
-            "conversion": pressure / self.base_pressure * (self.base_temperature / temperature) * (base_z / z),
+            "conversion": pressure
+            / self.base_pressure
+            * (self.base_temperature / temperature)
+            * (base_z / z),
         }
 
 

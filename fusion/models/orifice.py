@@ -74,7 +74,9 @@ class Orifice(Model):
         self.taps = keys.text("taps", TAPS)
         self.viscosity = keys.input("viscosity", VISCOSITY)
         if self.fluid.density is None:
-            raise keys.error("gas", 'is required: name a model of the kind "gas", or give a liquid\'s density')
+            raise keys.error(
+                "gas", 'is required: name a model of the kind "gas", or give a liquid\'s density'
+            )
         self.density = self.fluid.density
 
     def evaluate(self, context: Context) -> dict[str, Quantity]:
@@ -114,7 +116,9 @@ class Orifice(Model):
         drop = abs(context[self.dp.name]) / pressure
         ratio = positive(1 - drop)
         [factor] = numerically(expansibility, 1, [beta, ratio, exponent])
-        u = context.decide(f"{self.name}.expansibility", lambda: 3.5 / 200 * np.abs(drop.value / exponent.value))
+        u = context.decide(
+            f"{self.name}.expansibility", lambda: 3.5 / 200 * np.abs(drop.value / exponent.value)
+        )
         factor *= 1 + context.error(Source(f"{self.name}.expansibility"), u)
         return factor.flagged("outside_limits:pressure_ratio", ratio.value < 0.75)
 

@@ -59,7 +59,8 @@ class PipeFlow(Model):
 
     def pipe(self, context: Context) -> Pipe:
         length, diameter, density, viscosity = (
-            positive(context[each.name]) for each in (self.length, self.diameter, self.density, self.viscosity)
+            positive(context[each.name])
+            for each in (self.length, self.diameter, self.density, self.viscosity)
         )
         roughness = context[self.roughness.name]
         # By the estimates: a smooth pipe's Monte Carlo trials may fall below zero.

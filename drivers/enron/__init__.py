@@ -1,0 +1,5 @@
+"""Enron Modbus, as flow computers speak it: live values and archives."""
+
+from .driver import EnronDriver
+
+DRIVER = EnronDriver

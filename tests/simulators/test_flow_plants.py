@@ -1,0 +1,61 @@
+"""The plants go from the true flow to signals and the models go back, so each checks the other."""
+
+import numpy as np
+import pytest
+
+from rigfuse.config import Readings, parse_rig
+from rigfuse.config.rigs import example_text
+from rigfuse.fusion import Pipeline
+from rigfuse.fusion.flags import BAD, GOOD
+from rigfuse.simulators import Simulation
+
+COPIES = 400
+GAS = example_text("gas")
+WITH_CHROMATOGRAPH = (
+    GAS.replace("methane = 89.6", 'methane = "c1"').replace("\nethane = 6.0", '\nethane = "c2"')
+    + '[channels.c1]\nunit = "%"\nu = 0.1\n[channels.c2]\nunit = "%"\nu = 0.05\n'
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds", "names"),
+    [
+        (GAS, 40, ["line.conversion", "orifice.base_flow", "orifice.difference", "turbine.base_flow"]),
+        (GAS, 80, ["orifice.mass_flow", "turbine.flow"]),
+        (WITH_CHROMATOGRAPH, 10, ["line.density", "orifice.base_flow"]),
+        (example_text("pipe"), 25, ["main.velocity", "main.friction_factor", "main.flow", "probe.flow"]),
+    ],
+    ids=["gas at its peak", "gas at its lowest", "live composition", "pipe"],
+)
+def test_the_intervals_hold_the_truth(text, seconds, names):
+    rig = parse_rig(text)
+    simulation = Simulation(rig, seed=3, copies=COPIES)
+    truth, found = (
+        simulation.truth(seconds),
+        Pipeline(rig.plan).evaluate(Readings.of(simulation.raw(seconds))),
+    )
+    for name in names:
+        row = found.names.index(name)
+        error = found.value[row] - rig.plan.units[name].from_si(truth[name])
+        assert (found.quality[row] == GOOD).all()
+        assert np.mean(np.abs(error) <= found.expanded[row]) > 0.92, name
+        assert abs(np.mean(error / found.u[row])) < 0.2, name
+
+
+@pytest.mark.parametrize(
+    ("example", "name", "seconds"), [("gas", "orifice.base_flow", 120), ("pipe", "flow", 80)]
+)
+def test_a_cycle_has_a_stop_and_no_bad_flow(example, name, seconds):
+    rig, times = parse_rig(example_text(example)), np.arange(0, seconds, 0.5)
+    found = Pipeline(rig.plan).evaluate(Readings.of(Simulation(rig).raw(times), times))
+    row = found.names.index(name)
+    assert (found.quality[row] != BAD).all() and np.mean(found.quality[row] == GOOD) > 0.8
+    assert (found.value[row] == 0).sum() > 10
+
+
+def test_a_total_over_a_whole_cycle_holds_the_truth():
+    rig, times = parse_rig(GAS), np.arange(0, 120.1, 0.5)
+    simulation = Simulation(rig, seed=1)
+    found = Pipeline(rig.plan).evaluate(Readings.of(simulation.raw(times), times))
+    row, true = found.names.index("volume"), np.trapezoid(simulation.truth(times)["orifice.base_flow"], times)
+    assert abs(found.value[row, -1] - true) < found.expanded[row, -1] < 0.01 * true
