@@ -134,11 +134,11 @@ def _parse_readings(pairs: list[str], rig: Rig, names: list[str]) -> dict[str, f
 
 def _run_trials(review: Review, names: list[str], settings: Settings) -> Outcome:
     from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress
 
     from ..fusion.monte_carlo import monte_carlo
 
-    columns = "Monte Carlo", BarColumn(), MofNCompleteColumn(), "trials", TimeRemainingColumn()
+    columns = "Monte Carlo", BarColumn(), MofNCompleteColumn(), "trials"
     console = Console(stderr=True)
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("", total=None)

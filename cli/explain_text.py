@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator, Sequence
+
+from rich.console import Group, RenderableType
 
 from ..fusion.budget import Data
 from ..fusion.rounding import rounded, with_uncertainty
 from .common import show, table
-
-if TYPE_CHECKING:
-    from rich.console import RenderableType
 
 
 def print_report(report: Data) -> None:
@@ -40,32 +38,22 @@ def percent(coverage: float) -> str:
 def _value(value: Data) -> Iterator[RenderableType]:
     yield "\n".join(_summary(value))
     if value["chain"]:
-        yield table(
+        yield _table(
             *("value", "raw>", "indication>", "result>", "u>", "unit", "quality"),
             rows=map(_link, value["chain"]),
             title="Chain",
         )
     for merge in value["merges"]:
-        yield table(
+        yield _table(
             *("from", "value>", "u>", "weight>"),
             rows=[(i["name"], *_pair(i), _fixed(i["weight"], 3)) for i in merge["inputs"]],
             title=f"Merge of {merge['name']}",
         )
         if merge["dof"] and merge["chi2"] is not None:
-            yield f"Their agreement: χ² = {merge['chi2']:.2f} on {_degrees(merge['dof'])}."
+            yield f"Their agreement: chi² = {merge['chi2']:.2f} on {_degrees(merge['dof'])}."
     if value["budget"]:
-        yield table(
-            *(
-                "source",
-                "effect",
-                "distribution",
-                "u>",
-                "unit",
-                "sensitivity>",
-                "contribution>",
-                "share>",
-                "dof>",
-            ),
+        yield _table(
+            *("source", "effect", "u>", "unit", "sensitivity>", "contribution>", "share>", "dof>"),
             rows=map(_source, value["budget"]),
             title=f"Budget{_in(value['unit'], ', with contributions in ')}",
         )
@@ -100,7 +88,8 @@ def _link(link: Data) -> list[str]:
 
 def _source(row: Data) -> list[str]:
     return [
-        *(row[key] for key in ("source", "effect", "distribution")),
+        row["source"],
+        "random" if row["effect"] == "random" else "syst.",
         _size(row["u"]),
         _in(row["unit"] or "SI", ""),
         f"{row['sensitivity']:.3g}",
@@ -152,9 +141,16 @@ def _trials(value: Data, found: Data) -> Iterator[str]:
         yield "That is a close call, which another seed may decide the other way."
 
 
+def _table(*headers: str, rows: Iterable[Sequence[str]], title: str | None = None) -> RenderableType:
+    """Tight enough for a budget to fit 80 columns."""
+    made = table(*headers, rows=rows)
+    made.padding, made.pad_edge = (0, 1, 0, 0), False
+    return Group(title, made) if title else made
+
+
 def _matrix(title: str, names: Sequence[str], matrix: Sequence[Sequence[float | None]]) -> RenderableType:
     rows = [[name, *(_fixed(r, 3) for r in row)] for name, row in zip(names, matrix, strict=True)]
-    return table(title, *(f"{name}>" for name in names), rows=rows)
+    return _table(title, *(f"{name}>" for name in names), rows=rows)
 
 
 def _pair(item: Data) -> tuple[str, str]:
@@ -178,8 +174,9 @@ def _quality(value: Data) -> str:
 
 
 def _dof(dof: float | None) -> str:
-    return "∞" if dof is None or dof > 1e9 else f"{dof:.0f}" if dof >= 100 else f"{dof:.3g}"
+    return "inf" if dof is None or dof > 1e9 else f"{dof:.0f}" if dof >= 100 else f"{dof:.3g}"
 
 
 def _degrees(dof: float | None) -> str:
-    return f"{_dof(dof)} degree{'' if _dof(dof) == '1' else 's'} of freedom"
+    count = _dof(dof).replace("inf", "infinite")
+    return f"{count} degree{'' if count == '1' else 's'} of freedom"

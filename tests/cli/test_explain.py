@@ -35,7 +35,7 @@ def test_the_json_of_one_value():
 def test_the_text_is_rounded():
     lines = rigfuse("explain", HOLDUP, "column.water_height", *CASE_A).out.splitlines()
     assert lines[0] == "column.water_height = 606 ± 48 mm (k = 2.00, 95.45 %)"
-    assert any(line.split()[:5] == ["water.u", "systematic", "normal", "30", "mm"] for line in lines)
+    assert any(line.split()[:4] == ["water.u", "syst.", "30", "mm"] for line in lines)
 
 
 def test_a_rig_of_constants_needs_no_readings():
