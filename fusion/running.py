@@ -14,11 +14,13 @@ from scipy.special import chdtri
 from .arrays import Array, Mask
 from .context import Context
 from .flags import casts_doubt
+from .models.base import Keys
 from .quantity import Quantity
 from .sources import Source
+from .units import TIME
 
 # An interval between scans is a gap if it is longer than both of these.
-GAP_INTERVALS, GAP_SECONDS = 3.5, 1.0
+GAP_INTERVALS, GAP_SECONDS = 2.5, 1.0
 # How many of the latest intervals say what the usual one is.
 CADENCE = 9
 # An input's flag is passed on if it was raised on more than this part of what is summed.
@@ -91,6 +93,13 @@ class Cadence:
     longest: float  # as the rig file states it, or 0
     clock: float | None = None
     recent: list[float] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, keys: Keys) -> Cadence:
+        longest = keys.amount("max_gap", TIME, 0.0)
+        if keys.has("max_gap") and not longest > 0:
+            raise keys.error("max_gap", "must be longer than zero")
+        return cls(longest)
 
     def advance(self, clock: Array) -> tuple[Array, Mask, Array]:
         """The interval before each scan, whether it is a gap, and the usual interval once it is known."""

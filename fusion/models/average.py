@@ -33,7 +33,7 @@ class Average(Model):
             raise keys.error("window", "must be from 1 ms to a year")
         self.outputs = {"": self.input.unit.coherent()}
         self._window = Window(round(self.seconds * 1e6))
-        self._cadence = Cadence(0.0)
+        self._cadence = Cadence.of(keys)
         self._origin: float | None = None
         self._tick = self._missing = self._missing_at_reading = 0.0
         # The rows of the window's entries. They only grow, as a source may come and go.

@@ -64,9 +64,7 @@ class Total(Model):
     def __init__(self, name: str, keys: Keys) -> None:
         super().__init__(name, keys)
         self.input = keys.input("input")
-        self.cadence = Cadence(keys.amount("max_gap", TIME, 0.0))
-        if keys.has("max_gap") and not self.cadence.longest > 0:
-            raise keys.error("max_gap", "must be longer than zero")
+        self.cadence = Cadence.of(keys)
         self.outputs = {"": Unit.si(self.input.unit.dimension * TIME), "missing_time": Unit.si(TIME)}
         self.state = _State()
         self._resumed = False

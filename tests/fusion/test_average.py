@@ -123,6 +123,14 @@ def test_bad_readings_and_gaps():
     assert outage.state("mean") == ["good"]
 
 
+@pytest.mark.parametrize(("keys", "quality"), [("", "uncertain"), ('max_gap = "1 min"', "good")])
+def test_irregular_rows(keys, quality):
+    rig = rig_of(
+        f'[channels.x]\nunit = "m"\n[models.m]\nkind = "average"\ninput = "x"\nwindow = "50 s"\n{keys}'
+    )
+    assert Run(rig, series(rig, [0, 1, 2, 3, 40, 41, 42, 70], x=np.ones(8))).state("m")[0] == quality
+
+
 def test_a_wild_reading_leaves_no_trace():
     rig = averaged(10, random=1e-6, systematic=0)
     x = np.full(60, 1e5 + 0.1)
