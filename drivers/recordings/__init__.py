@@ -3,7 +3,18 @@
 from .columns import Column, known_unit
 from .grid import Note
 from .options import TableOptions
-from .recording import read_recording
+from .recording import Part, Recording, read_recording
 from .table import Row, Table, read_table
 
-__all__ = ["Column", "Note", "Row", "Table", "TableOptions", "known_unit", "read_recording", "read_table"]
+__all__ = [
+    "Column",
+    "Note",
+    "Part",
+    "Recording",
+    "Row",
+    "Table",
+    "TableOptions",
+    "known_unit",
+    "read_recording",
+    "read_table",
+]

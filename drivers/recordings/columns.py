@@ -14,7 +14,21 @@ _NO_UNIT = {"", "-", "--", "–", "—"}
 # Headers are typed in capitals, and "C" over a column is never a coulomb.
 _SPELLINGS = {
     unit.upper(): unit for unit in ("Pa", "kPa", "hPa", "MPa", "Hz", "kHz", "mmH2O", "mmHg", "inH2O", "degC")
-} | {"C": "degC", "°c": "degC", "F": "degF", "MM": "mm", "Kpa": "kPa", "Mpa": "MPa", "seg": "s"}
+} | {
+    "C": "degC",
+    "°c": "degC",
+    "F": "degF",
+    "MM": "mm",
+    "Kpa": "kPa",
+    "Mpa": "MPa",
+    "seg": "s",
+    "Volts": "V",
+    "Amps": "A",
+    "Newtons": "N",
+    "Deg C": "degC",
+    "Deg F": "degF",
+    "Kelvins": "K",
+}
 
 
 @dataclass(frozen=True)
@@ -53,6 +67,7 @@ def matching(columns: Sequence[Column], name: str) -> list[int]:
     """The columns with this name, by the strictest comparison that finds any: "t" need not be "T"."""
     folded = fold(name)
     tests = (
+        lambda column: name == column.text == column.label,
         lambda column: name in (column.text, column.label, column.name),
         lambda column: folded in (fold(column.text), fold(column.bracketed), fold(column.name)),
     )
@@ -79,6 +94,8 @@ def conversion(written: str, wanted: Unit, difference: bool = False) -> tuple[fl
     """The factor and the offset from a header's unit. Raises ValueError, with the end of a sentence."""
     if written == wanted.text:
         return 1.0, 0.0
+    if written == "g" and wanted.dimension == parse_unit("g0").dimension:
+        written = "g0"  # an accelerometer's
     given = known_unit(written)
     if written.casefold() == wanted.text.casefold():
         if not given or given.dimension != wanted.dimension:

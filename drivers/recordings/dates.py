@@ -76,7 +76,7 @@ def parse_date(text: str, order: str | None) -> date:
             "Say which with --date-order day-first or --date-order month-first"
         )
     if not days or not (order is None or order in days or None in days):
-        raise ValueError(f'"{text}" is not a {order + " " if days else ""}date')
+        raise ValueError(f'"{text}" is not a {f"{order} " if days else ""}date')
     return days.get(order) or next(iter(days.values()))
 
 

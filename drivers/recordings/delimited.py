@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 
+from .grid import Doubtful
 from .heading import Row, is_comment, is_value
 from .options import MAX_COLUMNS, MAX_LINE, SEPARATORS, TableOptions
 from .rows import HEAD_ROWS, RowGrid
@@ -44,6 +45,10 @@ class Delimited(RowGrid):
             return ((n, _words(line, self._join_dates)) for n, line in enumerate(lines, 1)), lines
         return self._cells(chain.from_iterable(map(_unquote_comments, lines.batches()))), lines
 
+    def aligned_names(self, line: int) -> list[str]:
+        text = next(islice(Lines(self._source, self._encoding), line - 1, None))
+        return re.split(r"\s{2,}", text.strip("# \n"))
+
     def _cells(self, lines: Iterable[str]) -> Iterator[Row]:
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
         # The line feed added here ends up inside a cell whose quote the file leaves open.
@@ -54,7 +59,7 @@ class Delimited(RowGrid):
                 if reader.line_num > line and _hides_rows(row, self.separator):
                     raise self._source.error(unclosed, line)
                 if reader.line_num > line and row[-1].endswith("\n\n"):
-                    row[-1] = row[-1].strip() + "…"
+                    row[-1] = Doubtful.of(row[-1])
                 yield line, row
                 line = reader.line_num + 1
         except csv.Error:

@@ -1,7 +1,7 @@
 """What every kind of file is read as: named columns, and their cells a block at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from ...config import Array, InputError
@@ -52,6 +52,10 @@ class Block:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def __getitem__(self, rows: slice) -> "Block":
+        times = None if self.times is None else self.times[rows]
+        return Block(self.lines[rows], [cells[rows] for cells in self.columns], self.done, (), times)
+
 
 @dataclass
 class Grid(ABC):
@@ -59,7 +63,6 @@ class Grid(ABC):
     columns: tuple[Column, ...] = ()
     header_line: int | None = None  # 0 where the columns go by number, and None in a file without lines
     notes: tuple[Note, ...] = ()
-    decimal: str | None = None  # the mark, if the format states it
     usual_decimal: str | None = None  # the mark to take where no number shows it
     clock: str | None = None  # what Block.times are: "utc", "local" or "elapsed"
     typed: bool = False  # whether cells may be Exact
@@ -67,6 +70,14 @@ class Grid(ABC):
     @abstractmethod
     def blocks(self, rows: int) -> Iterator[Block]:
         """A new pass from the first row, in blocks of about this many."""
+
+    def select(self, columns: Collection[int]) -> None:
+        """Only these columns will be used. It matters where each has times of its own."""
+        return None
+
+    def apart(self, columns: Collection[int]) -> tuple[int, int] | None:
+        """Two of these columns that were not sampled together, if there are any."""
+        return None
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that any has, whatever its case, spacing and unit."""

@@ -34,6 +34,16 @@ def is_value(cell: str) -> bool:
     return 0 < len(cell) < 60 and bool(_NUMBER.fullmatch(cell) or MOMENT.fullmatch(cell))
 
 
+def is_number(cell: str) -> bool:
+    """Also with a unit after it."""
+    return bool(_NUMBER.fullmatch(cell) or _WITH_UNIT.fullmatch(cell)) and not MOMENT.fullmatch(cell)
+
+
+def is_prose(cell: str) -> bool:
+    """Words, and not a logger's or a spreadsheet's word for "no value"."""
+    return cell[:1].isalpha() and not _MISSING.fullmatch(cell)
+
+
 def is_comment(text: str) -> bool:
     """A spreadsheet's #N/A or #DIV/0! starts a row of data, not a comment."""
     return bool(_COMMENT.match(text))
@@ -96,6 +106,10 @@ def _are_names(cells: Sequence[str]) -> bool:
     return not any(map(_is_reading, texts)) and not all(map(_MISSING.fullmatch, texts))
 
 
+def _has_names(rows: Sequence[Row], width: int) -> bool:
+    return any(len(filled(cells)) >= width and _are_names(cells) for _, cells in rows)
+
+
 def _first_data(rows: Sequence[Row]) -> int:
     """The first row that is surely data. Unlike a note, it starts with a value."""
     counts = [sum(map(_is_reading, cells)) for _, cells in rows]
@@ -103,9 +117,9 @@ def _first_data(rows: Sequence[Row]) -> int:
     for i, (_, cells) in enumerate(rows):
         if counts[i] and counts[i] >= enough and _is_reading(filled(cells)[0]):
             # A date and a time, or the channels' numbers, may stand alone above the header.
-            width = len(filled(cells))
-            below = i + 2 < len(rows) and _are_names(rows[i + 1][1]) and len(filled(rows[i + 1][1])) >= width
-            if not below or any(_are_names(c) and len(filled(c)) >= width for _, c in rows[:i]):
+            below = rows[i + 1][1] if i + 2 < len(rows) and _are_names(rows[i + 1][1]) else []
+            width = len(filled(below))
+            if width < len(filled(cells)) or _has_names(rows[:i], width):
                 return i
     # Rows start with a label, as notes do: the table is the run of rows with the most values.
     starts = [i for i in range(len(rows)) if counts[i] and not (i and counts[i - 1])]
@@ -129,12 +143,9 @@ def _header_above(rows: Sequence[Row], start: int) -> int | None:
         if _are_names(cells):
             return at
         # Names may be numbers, as in "time,101,102", but then not the first.
-        if at == start - 1 and len(filled(cells)) >= len(filled(data)) > 2 and not _has_data(cells):
-            shape = [_is_reading(cell) for cell in cells]
-            if _has_data(data) and not any(
-                _are_names(c) and len(filled(c)) >= len(shape) for _, c in rows[:at]
-            ):
-                return at
+        in_place = at == start - 1 and len(filled(cells)) >= len(filled(data)) > 2 and _has_data(data)
+        if in_place and not _has_data(cells) and not _has_names(rows[:at], len(filled(cells))):
+            return at
     return None
 
 
@@ -143,17 +154,20 @@ def _are_units(cells: Sequence[str], names: Sequence[str]) -> bool:
     if len(texts) > len(filled(names)) + 1 or any(is_value(text) and text != "1" for text in texts):
         return False
     words = [text for text in texts if text != "1" and not _MISSING.fullmatch(text)]
-    units = [
-        word
-        for word in words
-        if re.fullmatch(r"\[.*\]|\(.*\)|[^\s\[(]*[/°:][^\s\[(]*", word) or known_unit(word)
-    ]
+    units = list(filter(_is_unit, words))
     if not words:
         return set(texts) == {"-"}
     # A key and its value above a header such as "t,h" are not names above units.
     if names[0].strip().endswith((":", "=")) or fold(names[0]) in ("tag", "operator", "operador"):
         return False
-    return 2 * len(units) >= len(words) and (len(units) == len(words) or "1" not in texts)
+    return len(units) == len(words) or (2 * len(units) > len(words) and "1" not in texts)
+
+
+def _is_unit(word: str) -> bool:
+    # Most single letters are some unit's symbol, and far more often a column's name.
+    if len(word) == 1:
+        return word in "smghlLKVANWCF%Ω"
+    return bool(re.fullmatch(r"\[.*\]|\(.*\)|[^\[(]*[/°:][^\[(]*", word) or known_unit(word))
 
 
 def notes_of(rows: Sequence[Row], separator: str) -> tuple[Note, ...]:

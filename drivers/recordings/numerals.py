@@ -45,7 +45,7 @@ class Numerals:
 
     def __init__(self, grid: Grid, options: TableOptions) -> None:
         self._grid = grid
-        self._stated = DECIMALS[options.decimal] if options.decimal else grid.decimal
+        self._stated = DECIMALS.get(options.decimal or "")
         self._marks: dict[int, str] = {}  # by column, as its own numbers show
         self._assumed: dict[int, tuple[str, str, int]] = {}  # by column: the mark, a cell and its line
         self._grouped: set[int] = set()
@@ -62,8 +62,7 @@ class Numerals:
     ) -> tuple[Array, Array]:
         """A column's values and faults. A cell may have one of `units` after its number."""
         if isinstance(cells, np.ndarray):
-            values = cells.astype(float)
-            return values, np.where(np.isnan(values), Fault.UNREADABLE, 0).astype(np.uint8)
+            return cells.astype(float), (np.isnan(cells) * Fault.EMPTY).astype(np.uint8)
         text = self._text(cells)
         for unit in filter(None, units):
             if unit in text and not unit[0].isdigit():
@@ -105,6 +104,8 @@ class Numerals:
             shown.sort(key=lambda mark: -len(_SHOWS_MARK[mark].findall(text)))
         if shown:
             self._marks[index] = shown[0]
+            if _SHOWS_GROUPS[shown[0]].search(text):
+                self._grouped.add(index)
 
     def _mark(self, index: int, text: str, lines: Sequence[int]) -> str:
         if index not in self._marks:

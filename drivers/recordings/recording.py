@@ -1,80 +1,116 @@
-"""A CSV recording as blocks of readings."""
+"""A recording as blocks of readings."""
 
-import csv
-import math
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
-from itertools import islice
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from ...config import Fault, InputError, Readings, Rig
-from ...config.errors import suggestion
-from ..line_codec import parse_number
+from ...config import Array, Fault, Readings, Rig
+from .binding import Binding, bind
+from .exported import Exported
+from .formats import open_grid
+from .grid import Block, Doubtful
+from .last_line import CUT_SHORT
+from .numerals import Numerals
+from .options import NO_OPTIONS, TableOptions
+from .times import Times
 
+# A block has about this many published values, or cells if those are more.
 BLOCK_VALUES = 1 << 16
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+@dataclass(frozen=True)
+class Part:
+    readings: Readings
+    seqs: Array  # from 1, or as they were in the journal
+    done: float  # the share of the file that has been read
 
 
-def read_recording(rig: Rig, path: Path, time_column: str | None = None) -> Iterator[Readings]:
-    """Streams the file. Raises InputError, with the line, at the first thing that is not a recording."""
-    try:
-        with path.open(newline="", encoding="utf-8-sig") as file:
-            reader = csv.reader(file)
-            try:
-                yield from _blocks(rig, path, ((reader.line_num, row) for row in reader if row), time_column)
-            except csv.Error as error:
-                raise InputError(f"{path}: line {reader.line_num}: {error}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: is not UTF-8 text") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+class Recording:
+    """One pass over a file. Raises InputError, with the line, at the first thing that is not a recording."""
+
+    def __init__(self, rig: Rig, path: Path, options: TableOptions = NO_OPTIONS) -> None:
+        self._rig, self._options = rig, options
+        self._grid = grid = open_grid(path, options)
+        self._numerals = Numerals(grid, options)
+        self._exported = Exported(rig, grid, self._numerals) if Exported.wrote(grid) else None
+        self._bindings = [] if self._exported else bind(rig, grid)
+        self._taken = self._exported.columns if self._exported else [b.column for b in self._bindings]
+        grid.select(self._taken)
+        if apart := grid.apart(self._taken):
+            a, b = (grid.columns[i].text for i in apart)
+            raise grid.source.error(
+                f'"{a}" and "{b}" were not sampled together, so a row is not one scan. '
+                "Replay them with a rig file each"
+            )
+        # What was assumed, passed over or not understood: each with its first line, and how often.
+        self.remarks: dict[str, tuple[int | None, int]] = {}
+        self._spoilt: set[str] = set()
+
+    def __iter__(self) -> Iterator[Part]:
+        grid, count = self._grid, 0
+        blocks = self._blocks(max(1, BLOCK_VALUES // max(len(self._rig.plan.units), len(grid.columns))))
+        if (first := next(blocks, None)) is None:
+            return
+        self._numerals.learn(first.columns)
+        whole = first[:-1] if len(first) > 1 and (CUT_SHORT, first.lines[-1]) in first.remarks else first
+        times = Times(grid, whole, self._options, self._numerals, self._taken, self._rig.period, self._remark)
+        for block in chain([first], blocks):
+            if self._lost_its_time(block, times):
+                self._remark("the last line is cut short before its time is known, and was left out", None)
+                block = block[:-1]
+                if not len(block):
+                    continue
+            time, seqs = times.read(block), None
+            if self._exported:
+                readings, seqs = self._exported.readings(block, time), self._exported.seqs(block)
+            else:
+                readings = self._readings(block, *times.steady(time, block), bool(times.dated))
+            yield Part(readings, count + 1 + np.arange(len(block)) if seqs is None else seqs, block.done)
+            count += len(block)
+        times.finish()
+
+    def _blocks(self, rows: int) -> Iterator[Block]:
+        for block in self._grid.blocks(rows):
+            for text, line in block.remarks:
+                self._remark(text, line)
+            if len(block):
+                yield block
+
+    def _remark(self, text: str, line: int | None) -> None:
+        first, count = self.remarks.get(text, (line, 0))
+        self.remarks[text] = first, count + 1
+
+    def _lost_its_time(self, block: Block, times: Times) -> bool:
+        if (CUT_SHORT, block.lines[-1]) not in block.remarks:
+            return False
+        if self._exported:
+            return not self._exported.whole(block)
+        cells = [block.columns[i][-1] for i in times.columns]
+        return any(isinstance(cell, Doubtful) or not cell for cell in cells)
+
+    def _readings(self, block: Block, time: Array, clock: Array, dated: bool) -> Readings:
+        shape = (len(self._bindings), len(block))
+        raw, faults = np.empty(shape), np.empty(shape, np.uint8)
+        for row, binding in enumerate(self._bindings):
+            raw[row], faults[row] = self._channel(block, binding)
+        return Readings(time, clock, raw, faults, np.zeros(shape), np.ones(shape, bool), dated)
+
+    def _channel(self, block: Block, binding: Binding) -> tuple[Array, Array]:
+        cells, name = block.columns[binding.column], self._grid.columns[binding.column].text
+        values, faults = self._numerals.read(binding.column, cells, block.lines, binding.units)
+        if name not in self._spoilt and (rows := np.flatnonzero(faults == Fault.UNREADABLE)).size:
+            self._spoilt.add(name)
+            cell = str(cells[rows[0]]).strip()[:40]
+            self._remark(f'the first unreadable cell of "{name}" is {cell!r}', block.lines[rows[0]])
+        return binding.raw(values), faults
 
 
-def _blocks(
-    rig: Rig, path: Path, rows: Iterator[tuple[int, list[str]]], time_column: str | None
+def read_recording(
+    rig: Rig, path: Path, time_column: str | None = None, options: TableOptions = NO_OPTIONS
 ) -> Iterator[Readings]:
-    header = [name.strip() for name in next(rows, (0, []))[1]]
-    if not header:
-        raise InputError(f"{path}: is empty")
-
-    def find(column: str, purpose: str) -> int:
-        if header.count(column) != 1:
-            count = "more than one column" if column in header else "no column"
-            hint = "" if column in header else suggestion(column, header)
-            raise InputError(f'{path}: line 1: has {count} "{column}" for {purpose}.{hint}')
-        return header.index(column)
-
-    columns = [find(column, f"channel {name}") for name, column in rig.columns.items()]
-    at = find(time_column or "time", "the time; name its column with --time-column")
-    dated: bool | None = None
-    while block := list(islice(rows, max(1, BLOCK_VALUES // len(rig.plan.units)))):
-        times = np.empty(len(block), np.int64)
-        for i, (line, row) in enumerate(block):
-            if len(row) != len(header):
-                raise InputError(f"{path}: line {line}: has {len(row)} cells, and the header {len(header)}")
-            if dated is None:
-                dated = math.isnan(parse_number(row[at]))
-            try:
-                times[i] = _microseconds(row[at], dated)
-            except (ValueError, OverflowError):
-                form = "an ISO 8601 time" if dated else "a number of seconds"
-                raise InputError(f'{path}: line {line}: "{row[at][:40]}" is not {form}') from None
-        cells = [[row[column].strip() for _, row in block] for column in columns]
-        shape = (len(columns), len(block))
-        raw = np.array([[parse_number(cell) for cell in column] for column in cells]).reshape(shape)
-        empty = np.array([[not cell for cell in column] for column in cells], bool).reshape(shape)
-        faults = np.where(empty, Fault.EMPTY, np.isnan(raw) * Fault.UNREADABLE).astype(np.uint8)
-        yield Readings(times, times / 1e6, raw, faults, np.zeros(shape), np.ones(shape, bool), bool(dated))
-
-
-def _microseconds(cell: str, dated: bool) -> int:
-    if not dated:
-        seconds = parse_number(cell)
-        if not abs(seconds) < 1e10:
-            raise ValueError(cell)
-        return round(seconds * 1e6)
-    moment = datetime.fromisoformat(cell.strip())
-    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1)
+    """Streams the file's readings."""
+    for part in Recording(rig, path, replace(options, time_column=time_column or options.time_column)):
+        yield part.readings

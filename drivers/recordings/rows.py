@@ -4,22 +4,22 @@ import re
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice, pairwise
+from dataclasses import replace
+from itertools import dropwhile, islice, pairwise
+from operator import itemgetter
 from typing import Protocol
 
 from .columns import Column, fold
 from .grid import Block, Doubtful, Grid
-from .heading import Row, filled, find_heading, is_comment, is_value, notes_of
+from .heading import Heading, Row, filled, find_heading, is_comment, is_prose, is_value, notes_of
+from .last_line import COMPARED_ROWS, judge_last_line
 from .options import MAX_COLUMNS, TableOptions
 from .source import Source
 
 HEAD_ROWS = 500
 HEAD_CELLS = 50_000
 
-CUT_SHORT = "the last line seems cut short, so its last cell was not used"
-UNFINISHED = "the last line has no line end: if the file was cut off, its last number may be too"
-
-_DIGITS = frozenset("0123456789")
+_NO_NUMBER = re.compile(r"\n(?![-+]?[0-9])")
 _TOTAL = re.compile(r"(?:sub|grand)?tota(?:ls?|is)|sum|soma|mean|average|media|min|max|std|stdev|desvio.*")
 _REMARK_COLUMN = re.compile(r"note|nota|comment|coment|remark|obs")
 
@@ -57,56 +57,99 @@ class RowGrid(Grid):
             raise source.error(str(error), options.header_line) from None
         data = [row for line, row in head if line >= heading.first and not is_comment(row[0])]
         usual = Counter(map(len, data)).most_common(1)[0][0] if data else len(heading.names)
+        if self.separator == " " and heading.names and data and usual != len(heading.names):
+            self._heading = heading = self._spaced_heading(heading, usual, max(map(len, data)))
         names = heading.names or [str(i + 1) for i in range(usual)]
         units = heading.units + [""] * len(names)
         self.columns = tuple(map(Column.of, names, units))
         self.header_line = heading.line
         self.notes = notes_of(heading.above, self.separator)
 
-        valued = Counter(i for row in data[:50] for i, cell in enumerate(row[: len(names)]) if is_value(cell))
-        self._valued = sorted(i for i, count in valued.items() if 2 * count > len(data[:50]))
+        values = [[i for i, cell in enumerate(row[: len(names)]) if is_value(cell)] for row in data[:50]]
+        valued = Counter(i for row in values for i in row)
+        self._valued = sorted(i for i, count in valued.items() if 2 * count >= sum(map(bool, values)))
         self._names = _identity(heading.names)
         self._titles = {_shape(row) for _, row in heading.above} - {""}
         # A logger may end each row with a separator, and the header without one.
         trailing = usual == len(names) + 1 and all(len(row) == usual and not row[-1].strip() for row in data)
         self._width = usual if trailing and not _REMARK_COLUMN.match(fold(names[-1])) else len(names)
 
+    def _spaced_heading(self, heading: Heading, usual: int, widest: int) -> Heading:
+        """Between spaces, a name of two words would put each later name over the wrong column."""
+        names = heading.names
+        if len(names) == usual + 1 and names[0].endswith(":"):
+            return replace(heading, names=names[1:])
+        if len(names) <= widest or (len(names) == usual + 1 and _REMARK_COLUMN.match(fold(names[-1]))):
+            return heading
+        if len(names := self.aligned_names(heading.line)) == usual:
+            return replace(heading, names=names)
+        raise self.source.error(
+            f"has {len(heading.names)} names over {usual} columns. Put names with spaces in quotes, "
+            "or give --header-line 0 and name the columns by number",
+            heading.line,
+        )
+
+    def aligned_names(self, line: int) -> list[str]:
+        """A line's words, parted only where two or more spaces are."""
+        return []
+
     def blocks(self, rows: int) -> Iterator[Block]:
         source, progress = self.rows()
-        width, first, probe = self._width, self._heading.first, (self._valued or [0])[0]
-        padded, units_due = width > len(self.columns), False
-        recent: list[list[str]] = []
+        source = dropwhile(lambda row: row[0] < self._heading.first, source)
+        recent: Sequence[list[str]] = []
         while batch := list(islice(source, rows)):
-            lines, kept, remarks = [], [], []
-            for line, row in batch:
-                if line < first:
-                    continue
-                if line == progress.unfinished and filled(row) and not is_comment(row[0]):
-                    cut = _cut_short(row, (recent + kept)[-20:])
-                    remarks.append((CUT_SHORT if cut else UNFINISHED, line))
-                    row = [*row[:-1], Doubtful.of(row[-1])] if cut else row
-                usual = len(row) == width and row[probe][:1] in _DIGITS and not (padded and row[-1])
-                if not usual or units_due or (probe and row[0][:1] in "#/"):
-                    if not filled(row):
-                        continue
-                    if units_due and filled(row) != filled(self._heading.units):
-                        raise self.source.error(
-                            "the units differ from those at the top. Split the file", line
-                        )
-                    if units_due:
-                        units_due = False
-                        continue
-                    if passed := self._not_data(line, row):
-                        units_due = "header" in passed and bool(self._heading.units)
-                        remarks.append((f"{passed} was passed over", line))
-                        continue
-                    row = self._fitted(line, row)
-                lines.append(line)
-                kept.append(row)
-            recent = (recent + kept[-20:])[-20:]
+            remarks: list[tuple[str, int]] = []
+            lines, kept = zip(*batch, strict=True)
+            if lines[-1] == progress.unfinished or not self._all_usual(kept):
+                # A row of units belongs with the repeated header above it.
+                if self._heading.units and _identity(kept[-1]) == self._names:
+                    batch += islice(source, 1)
+                lines, kept = self._sifted(batch, recent, progress.unfinished, remarks)
+            recent = [*recent, *kept[-COMPARED_ROWS:]][-COMPARED_ROWS:]
             columns = list(zip(*kept, strict=True))[: len(self.columns)] or [() for _ in self.columns]
-            if kept or remarks:
-                yield Block(lines, columns, progress.done, remarks)
+            yield Block(lines, columns, progress.done, remarks)
+
+    def _all_usual(self, rows: Sequence[list[str]]) -> bool:
+        """Whether all are plainly data, by tests that are quick on many rows."""
+        if set(map(len, rows)) != {self._width}:
+            return False
+        # Names that are numbers would pass the tests below.
+        if self._heading.names in rows:
+            return False
+        if self._width > len(self.columns) and any(map(itemgetter(-1), rows)):
+            return False
+        probe = (self._valued or [0])[0]
+        if probe and re.search(r"\n\s*[#/`]", "\n" + "\n".join(map(itemgetter(0), rows))):
+            return False
+        return not _NO_NUMBER.search("\n" + "\n".join(map(itemgetter(probe), rows)))
+
+    def _sifted(
+        self,
+        batch: Sequence[Row],
+        recent: Sequence[list[str]],
+        unfinished: int,
+        remarks: list[tuple[str, int]],
+    ) -> tuple[list[int], list[list[str]]]:
+        """The rows that are data, and their lines. Adds to `remarks`."""
+        lines, kept, units_due = [], [], False
+        for line, row in batch:
+            if not filled(row):
+                continue
+            if units_due:
+                if filled(row) != filled(self._heading.units):
+                    raise self.source.error("the units differ from those at the top. Split the file", line)
+                units_due = False
+                continue
+            if line == unfinished and not is_comment(row[0]):
+                row, remark = judge_last_line(row, [*recent, *kept][-COMPARED_ROWS:])
+                remarks += [(remark, line)] if remark else []
+            if passed := self._not_data(line, row):
+                units_due = "header" in passed and bool(self._heading.units)
+                remarks.append((f"{passed} was passed over", line))
+                continue
+            lines.append(line)
+            kept.append(self._fitted(line, row))
+        return lines, kept
 
     def _not_data(self, line: int, row: list[str]) -> str | None:
         """What a row is, if it is not data."""
@@ -131,6 +174,12 @@ class RowGrid(Grid):
             and row.index(next(filter(str.strip, row))) in self._valued
         ):
             return "a row of totals"
+        if (
+            len(filled(row)) == 1 < len(self._valued)
+            and is_prose(first)
+            and not isinstance(row[-1], Doubtful)
+        ):
+            return "a line of text"
         return None
 
     def _fitted(self, line: int, row: list[str]) -> list[str]:
@@ -148,7 +197,8 @@ class RowGrid(Grid):
             if self.separator and any(map(is_value, row[width:])):
                 advice = advice if split else "If the header is elsewhere, name its line with --header-line"
                 raise self.source.error(f"{count}. {advice}", line)
-            if split and self._options.decimal != "point":
+            remark_beside = is_prose(row[width].strip()) and width - 1 in self._valued
+            if split and self._options.decimal != "point" and not remark_beside:
                 raise self.source.error(f"{count}. {advice}, or if it is two, give --decimal point", line)
         return row[: self._width] + [""] * (self._width - len(row))
 
@@ -170,21 +220,3 @@ def _shape(row: Sequence[str]) -> str:
 def _split_number(row: Sequence[str]) -> str | None:
     pairs = [f"{a.strip()},{b}" for a, b in pairwise(row)]
     return next((pair for pair in reversed(pairs) if re.fullmatch(r"[-+]?\d+,\d+", pair)), None)
-
-
-def _cut_short(row: Sequence[str], before: Sequence[Sequence[str]]) -> bool:
-    """Whether the last cell of a file that ends without a line end is unlike the whole ones above it."""
-    at, cell = len(row) - 1, row[-1].strip().lstrip("+-")
-    if not before or not cell:
-        return False
-    if all(filled(other[at + 1 :]) for other in before):
-        return True
-    above = [text.lstrip("+-") for text in filled([other[at] for other in before if len(other) > at])]
-    if len(above) < 2 or not all(map(is_value, above)):
-        return False
-    tails = {len(re.sub(r"^\d*", "", text)) for text in above}
-    if len(tails) == 1 and len(re.sub(r"^\d*", "", cell)) < min(tails):
-        return True
-    shorter = len(cell) < min(map(len, above))
-    # Digits lost before the decimal mark, or a tail cut where many rows agree on a longer one.
-    return shorter and (len(above) >= 10 or (len(set(map(len, above))) == 1 and cell != "0"))

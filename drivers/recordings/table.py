@@ -1,6 +1,7 @@
 """A small table, read whole: a calibration sheet or a traverse."""
 
 import datetime
+import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,8 @@ from .formats import open_grid
 from .grid import Doubtful, Exact, Grid, Note
 from .numerals import Numerals
 from .options import MAX_SHEET_CELLS, NO_OPTIONS, TableOptions
+
+log = logging.getLogger("rigfuse")
 
 _AMOUNT = re.compile(r"([-+−]?[\d.,](?:[\d.,]|\s(?=\d{3}))*(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*|1/.*)?", re.S)
 
@@ -42,6 +45,9 @@ class Table:
         for block in grid.blocks(max(1, 50_000 // max(1, len(grid.columns)))):
             for line, *cells in zip(block.lines, *block.columns, strict=True):
                 self.rows.append(Row(line, tuple(map(_trimmed, cells))))
+            for text, line in block.remarks:
+                if text.startswith(("a row of totals", "a line of text")):
+                    log.warning("%s: line %d: %s", self.path, line, text)
             if len(self.rows) * len(self.columns) > MAX_SHEET_CELLS:
                 raise self.error(f"has more than the limit of {MAX_SHEET_CELLS:,} cells for a sheet")
         self.lines = [row.line for row in self.rows]

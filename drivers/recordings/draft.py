@@ -1,0 +1,107 @@
+"""A first rig file for a recording, from its columns."""
+
+import json
+import re
+import unicodedata
+from pathlib import Path
+
+import numpy as np
+
+from .columns import Column, known_unit, matching
+from .exported import AGE, CLOCK, FAULT, FRESH, RAW, SCALING
+from .formats import open_grid
+from .grid import Block, Grid
+from .numerals import Numerals
+from .options import TableOptions
+from .times import Times
+
+_SAMPLE_CELLS = 200_000
+_COMPANIONS = (RAW, FAULT, AGE, FRESH, SCALING, ".u", ".expanded", ".quality", ".flags")
+_INTRODUCTION = """\
+# Drafted from the columns of {file}.
+# Give each channel its uncertainty: until then it is published as exact. `u` is a standard uncertainty
+# in the channel's unit, or a share such as "0.5% of reading". Delete the channels that you do not need.
+
+[rig]
+name = "{name}"
+period = "{period:.6g} s"  # {why}
+"""
+
+
+def draft_rig(path: Path, options: TableOptions) -> str:
+    """A rig file with a channel for each column of numbers."""
+    grid = open_grid(path, options)
+    first = next(filter(len, grid.blocks(max(2, _SAMPLE_CELLS // len(grid.columns)))), None)
+    if first is None:
+        raise grid.source.error("has no rows")
+    numerals = Numerals(grid, options)
+    numerals.learn(first.columns)
+    times = Times(grid, first, options, numerals, (), 1.0, lambda *_: None)
+    time = times.read(first[:-1] if len(first) > 2 else first)  # the last line may be cut short
+    steps = np.diff(time)
+    timed = times.kind != "none" and (steps > 0).any()
+    text = _INTRODUCTION.format(
+        file=_string(path.name),
+        name=_name(path.stem) or "rig",
+        period=max(0.001, float(np.median(steps[steps > 0])) / 1e6) if timed else 1,
+        why="for live scans: the recording has its own times"
+        if timed
+        else "the time from one row to the next",
+    )
+
+    exported = any(column.text == CLOCK for column in grid.columns)
+    texts = {column.text for column in grid.columns}
+    names: list[str] = []
+    chosen: list[int] = []
+    for i, column in enumerate(grid.columns):
+        if i in times.columns or column.name == "X_Value" or column.name.endswith(_COMPANIONS):
+            continue
+        if exported and column.name + FAULT not in texts:
+            continue
+        if not _has_numbers(numerals, first, i, column):
+            text += f"\n# {_string(column.text)} is left out: its first rows have no numbers.\n" * bool(
+                column.text
+            )
+        elif grid.apart([*chosen[:1], i]):
+            text += f"\n# {_string(column.text)} is left out: it was not sampled with the others.\n"
+        else:
+            base = column.name if exported else _name(column.name)
+            base = base if base[:1].isalpha() else f"column_{base or i + 1}"
+            names.append(base if base not in names else f"{base}_column_{i + 1}")
+            chosen.append(i)
+            text += _channel(names[-1], grid, i)
+    if not names:
+        raise grid.source.error("has no column of numbers")
+    return text
+
+
+def _has_numbers(numerals: Numerals, first: Block, index: int, column: Column) -> bool:
+    values, _ = numerals.read(index, first.columns[index], first.lines, [column.unit])
+    return not np.isnan(values).all()
+
+
+def _channel(name: str, grid: Grid, index: int) -> str:
+    column = grid.columns[index]
+    unique = column.text and matching(grid.columns, column.label) == [index]
+    unit = known_unit(column.unit) if column.unit else None
+    if column.unit == "g" and name.startswith("acce"):
+        unit = known_unit("g0")
+    remark = f"  # {_string(column.unit)} is not a known unit: write one that is" if column.unit else ""
+    remark = "" if unit else remark or "  # the file names no unit"
+    return (
+        f"\n[channels.{name if name.isascii() else _string(name)}]\n"
+        f"column = {_string(column.label if unique else str(index + 1))}\n"
+        f"unit = {_string(unit.text if unit else '1')}{remark}\n"
+        "# u =\n"
+    )
+
+
+def _name(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return re.sub(r"[^a-z0-9]+", "_", plain.lower())[:48].strip("_")
+
+
+def _string(text: str) -> str:
+    """As TOML writes it, on one line."""
+    text = text.encode(errors="replace").decode()
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")

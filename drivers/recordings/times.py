@@ -1,0 +1,224 @@
+"""When each row of a recording was taken."""
+
+import re
+from collections.abc import Callable, Collection
+from datetime import date
+
+import numpy as np
+
+from ...config import Array
+from .dates import DAY, OrderUnknownError, parse_date, shown_order
+from .grid import Block, Grid
+from .heading import filled, is_number
+from .numerals import Numerals
+from .options import TableOptions
+from .stamps import StampError, parse_stamps
+from .time_columns import seconds_in, time_columns
+from .zones import LocalClock, parse_zone
+
+Remark = Callable[[str, int | None], None]
+
+_EXCEL_DAYS_TO_1970 = 25_569
+_LABVIEW_SECONDS_TO_1970 = 2_082_844_800
+_LATEST = 2e11  # seconds; about the year 8300
+
+
+class Times:
+    """Reads successive blocks. What kind of time the file has is settled on the first."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        first: Block,
+        options: TableOptions,
+        numerals: Numerals,
+        taken: Collection[int],
+        period: float,
+        remark: Remark,
+    ) -> None:
+        self._grid, self._options, self._numerals, self._remark = grid, options, numerals, remark
+        self._period = period
+        self._time, self._date = time_columns(grid, first, options, taken)
+        self.columns = [i for i in (self._time, self._date) if i is not None]
+        self._local = LocalClock(parse_zone(options.time_zone))
+        self._order = options.date_order
+        self._unit = 1.0  # of a time that is a number, in seconds
+        self._rows = 0
+        self._days = 0  # midnights that a time without a date has passed
+        self._last_of_day: int | None = None
+        self._last: int | None = None
+        self._origin: int | None = None
+        self._lost = 0  # what the times have gone back by
+        self._told_zone = False
+        self.dated: bool | None = None
+        self.kind = self._kind(first)
+
+    def _kind(self, first: Block) -> str:
+        if self._time is None:
+            if self._grid.clock and self._options.time_format != "none":
+                return "own"
+            return "none"
+        column, cells = self._grid.columns[self._time], first.columns[self._time]
+        if not isinstance(cells, np.ndarray) and not any(map(is_number, filled(cells[:1]))):
+            return "written"
+        stated = self._options.time_format
+        if column.unit and not seconds_in(column) and stated != "excel" and column.unit != "UTC":
+            raise self._grid.source.error(
+                f'the time column "{column.text}" is in {column.unit}, which is no unit of time',
+                self._grid.header_line,
+            )
+        self._unit = seconds_in(column) or 1.0
+        start = float(self._numbers(first, self._time)[0])
+        if 1e12 <= start < 2.5e12 and not column.unit and stated in (None, "unix"):
+            self._unit = 1e-3
+        if stated:
+            return stated
+        # Nothing has run for 30 years, LabVIEW did not exist in 1983, and 2060 is still to come.
+        if 1e9 <= start * self._unit < 2.5e9:
+            return "unix"
+        if 2.85e9 <= start * self._unit < 5e9:
+            return "labview"
+        if 32_874 <= start < 54_789 and self._unit == (86_400 if column.unit else 1):
+            raise self._grid.source.error(
+                f"the time {start:.10g} is ambiguous: it may be elapsed time, or an Excel date. "
+                "Say which with --time-format elapsed or --time-format excel",
+                first.lines[0],
+            )
+        return "elapsed"
+
+    def read(self, block: Block) -> Array:
+        """Microseconds since 1970, or from the recording's own zero if it is not `dated`."""
+        try:
+            time, dated = self._read(block)
+        except StampError as error:
+            raise self._grid.source.error(str(error), block.lines[error.row]) from None
+        if self.dated is None:
+            self.dated = dated
+        self._rows += len(block)
+        return time
+
+    def steady(self, time: Array, block: Block) -> tuple[Array, Array]:
+        """The times to publish, and a clock in seconds that never goes back."""
+        if self._origin is None:
+            self._origin = int(time[0]) if self.dated else 0
+        steps = np.diff(time, prepend=time[0] if self._last is None else self._last)
+        self._last = int(time[-1])
+        for row in np.flatnonzero(steps < 0).tolist():
+            if not self._options.time_restarts:
+                raise self._grid.source.error(self._going_back(-steps[row] / 1e6), block.lines[row])
+            self._remark("the time went back, and was counted as one period forward", block.lines[row])
+        lost = self._lost + np.cumsum(np.where(steps < 0, round(self._period * 1e6) - steps, 0))
+        self._lost = int(lost[-1])
+        return time if self.dated else time + lost, (time + lost - self._origin) / 1e6
+
+    def finish(self) -> None:
+        self._local.finish()
+        if self._local.undecided:
+            self._remark(
+                "times in the hour that daylight saving repeats were taken as in its first pass", None
+            )
+
+    def _going_back(self, seconds: float) -> str:
+        advice = "If runs were appended, or the clock was set, give --time-restarts"
+        if self._told_zone and 0 < seconds <= 3600:
+            advice = f"If daylight saving ended here, name the zone with --time-zone. {advice}"
+        return f"the time goes back by {seconds:g} s, and rows must be oldest first. {advice}"
+
+    def _read(self, block: Block) -> tuple[Array, bool]:
+        if self.kind == "own":
+            assert block.times is not None
+            if self._grid.clock == "local":
+                return self._from_local(block.times), True
+            return block.times, self._grid.clock == "utc"
+        if self._time is None:
+            if not self._rows:
+                self._remark(f"there is no time column, so rows are the rig's {self._period:g} s apart", None)
+            return _microseconds((self._rows + np.arange(len(block))) * self._period), False
+        if self.kind == "written":
+            return self._written(block, self._time)
+        numbers = self._numbers(block, self._time)
+        if self.kind == "excel":
+            return self._excel(block, numbers)
+        seconds = numbers * self._unit - (self.kind == "labview") * _LABVIEW_SECONDS_TO_1970
+        return _microseconds(seconds), self.kind != "elapsed"
+
+    def _numbers(self, block: Block, index: int) -> Array:
+        cells = block.columns[index]
+        values, faults = self._numerals.read(
+            index, cells, block.lines, [self._grid.columns[index].unit or "s"]
+        )
+        for row in np.flatnonzero(faults).tolist():
+            cell = str(cells[row]).strip()
+            cause = f'"{cell[:40]}" is not a number, as the times above it are' if cell else "has no time"
+            raise self._grid.source.error(
+                f"{cause}. If the line holds no readings, put # before it", block.lines[row]
+            )
+        return values
+
+    def _excel(self, block: Block, days: Array) -> tuple[Array, bool]:
+        if self._date is not None:
+            days = days + self._numbers(block, self._date)
+        dated = bool(days[0] >= 61) if self.dated is None else self.dated
+        # Excel keeps milliseconds, and what lies below them is rounding.
+        time = _microseconds(np.round((days - dated * _EXCEL_DAYS_TO_1970) * 86_400, 3))
+        return (self._from_local(time) if dated else self._past_midnights(time, block)), dated
+
+    def _written(self, block: Block, index: int) -> tuple[Array, bool]:
+        stamps = parse_stamps(block.columns[index], self._day_of)  # pyright: ignore[reportArgumentType]
+        time, dated = stamps.time, stamps.dated
+        if self._date is not None:
+            days = parse_stamps(block.columns[self._date], self._day_of)  # pyright: ignore[reportArgumentType]
+            time, dated = np.where(dated, time, time + days.time // DAY * DAY), dated | days.dated
+        expected = bool(dated[0]) if self.dated is None else self.dated
+        for row in np.flatnonzero(dated != expected).tolist():
+            raise StampError(row, f"has {'no' if expected else 'a'} date, unlike the rows above it")
+        if not expected:
+            in_minutes = re.search(r"(?<![h:])(mm|min):s", self._grid.columns[index].label, re.I)
+            return (time // 60 if in_minutes else self._past_midnights(time, block)), False
+        if not stamps.zoned.all():
+            local = np.flatnonzero(~stamps.zoned)
+            try:
+                time[local] = self._from_local(time[local])
+            except StampError as error:
+                raise StampError(int(local[error.row]), str(error)) from None
+        return time, True
+
+    def _from_local(self, time: Array) -> Array:
+        if not self._options.time_zone and not self._told_zone:
+            self._told_zone = True
+            self._remark("its times name no zone, and were taken as UTC. --time-zone gives another", None)
+        return self._local.to_utc(time)
+
+    def _past_midnights(self, time: Array, block: Block) -> Array:
+        before = np.r_[time[0] if self._last_of_day is None else self._last_of_day, time[:-1]]
+        passed = (time - before < -DAY // 2) & (before < DAY)
+        for row in np.flatnonzero(passed).tolist():
+            self._remark("the time of day went back, and was taken as the next day's", block.lines[row])
+        days = self._days + np.cumsum(passed)
+        self._days, self._last_of_day = int(days[-1]), int(time[-1])
+        return time + days * DAY
+
+    def _day_of(self, text: str) -> date:
+        self._order = self._order or shown_order(text)
+        try:
+            return parse_date(text, self._order)
+        except OrderUnknownError as error:
+            self._order = self._order_further_down()
+            if not self._order:
+                raise ValueError(str(error)) from None
+            return parse_date(text, self._order)
+
+    def _order_further_down(self) -> str | None:
+        for block in self._grid.blocks(max(1, 50_000 // len(self._grid.columns))):
+            cells = block.columns[self.columns[-1]]
+            for text in dict.fromkeys(re.findall(r"^ *(\d\d?[-/.]\d\d?[-/.]\d+)", "\n".join(cells), re.M)):
+                if order := shown_order(text):
+                    return order
+        return None
+
+
+def _microseconds(seconds: Array) -> Array:
+    for row in np.flatnonzero((seconds < -1e10) | (seconds > _LATEST)).tolist():
+        raise StampError(row, "has a time too large for seconds. Put its unit in the header, as in time [us]")
+    whole = np.floor(seconds)
+    return whole.astype(np.int64) * 1_000_000 + np.round((seconds - whole) * 1e6).astype(np.int64)
