@@ -1,69 +1,88 @@
 """`rigfuse replay`."""
 
 import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from .common import RigFile, TimeColumn, output_file
+from .common import RigFile, output_file, positive
+from .scan_output import (
+    FORMAT_HELP,
+    OutputDecimal,
+    OutputFile,
+    OutputSeparator,
+    format_of,
+    open_writer,
+    progress,
+)
+from .table_options import recording_options
+
+if TYPE_CHECKING:
+    from ..drivers.recordings import TableOptions
 
 
-class Format(StrEnum):
-    csv = "csv"
-    jsonl = "jsonl"
-
-
+@recording_options
 def command(
     rig_file: RigFile,
-    file: Annotated[Path, typer.Argument(help="The recording: raw readings, a row a scan.")],
-    format: Annotated[
-        Format | None, typer.Option(help="By default the output's ending, or else csv.")
-    ] = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Instead of standard output.")] = None,
-    time_column: TimeColumn = None,
+    file: Annotated[Path, typer.Argument(help="The recording: text, .xlsx, .lvm, .tdms or an export.")],
+    format: Annotated[Literal["csv", "jsonl", "parquet"] | None, typer.Option(help=FORMAT_HELP)] = None,
+    output: OutputFile = None,
+    output_separator: OutputSeparator = None,
+    output_decimal: OutputDecimal = None,
     publish: Annotated[
         bool, typer.Option("--publish", help="Also send the scans to the rig's outputs.")
     ] = False,
+    speed: Annotated[
+        float | None, typer.Option(callback=positive, help="Pace it: recorded seconds in a second.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw values with their bands: .png, .svg or .pdf.")
+    ] = None,
+    plot_value: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A value to draw. May be repeated.")
+    ] = None,
+    *,
+    table: "TableOptions",
 ) -> None:
     """Put a recording through the same pipeline as live scans."""
-    import asyncio
-    import time
-    from dataclasses import replace
-
-    from ..config import load_rig
-    from ..daemon.publish import UndeliveredError, open_publisher
+    from ..config import InputError, load_rig
+    from ..daemon.publish import UndeliveredError
     from ..daemon.scan import Layout
-    from ..daemon.scan_files import WRITERS
-    from ..drivers.recordings import read_recording
-    from ..fusion import Pipeline
+    from ..daemon.scan_block import ScanBlock
+    from ..drivers.recordings import Part, Recording
+    from ..fusion import Results
+    from .replay_run import replay
+    from .replay_summary import Summary
 
     rig = load_rig(rig_file)
-    blocks = read_recording(rig, file, time_column)
-    chosen = format or (Format.jsonl if output and output.suffix == ".jsonl" else Format.csv)
-    with output_file(output, file, rig_file) as stream:
-        writer = WRITERS[chosen](stream, Layout.of(rig))
+    layout, trends = Layout.of(rig), None
+    if plot:
+        from .plots.trends import Trends
 
-        async def send() -> None:
-            # A database would file a recording with no date under 1970.
-            now = time.time_ns() // 1000
-            async with open_publisher(rig) as publisher:
-                for block in blocks:
-                    writer.write(
-                        await publisher.publish(
-                            block if block.dated else replace(block, time=block.time + now)
-                        )
-                    )
+        trends = Trends(rig, plot, plot_value or [])
+    elif plot_value:
+        raise InputError("--plot-value needs --plot, with the file to draw in")
+    recording, summary = Recording(rig, file, table), Summary(layout.names)
 
-        if publish:
-            try:
-                asyncio.run(send())
-            except UndeliveredError as error:
-                print(f"{file}: not all of it was published: {error}", file=sys.stderr)
-                raise typer.Exit(1) from None
-        else:
-            pipeline = Pipeline(rig.plan)
-            for block in blocks:
-                writer.write(pipeline.evaluate(block))
+    with output_file(output, file, rig_file) as stream, progress(stream) as show_progress:
+        writer = open_writer(stream, format_of(format, output), layout, output_separator, output_decimal)
+
+        def take(part: Part, results: Results) -> None:
+            writer.write(ScanBlock.of(layout, part.seqs, results))
+            if speed:
+                stream.flush()
+            summary.add(results)
+            if trends:
+                trends.add(results)
+            show_progress(part.done, summary.rows)
+
+        try:
+            replay(rig, recording, take, speed, publish)
+        except UndeliveredError as error:
+            print(f"{file}: not all of it was published: {error}", file=sys.stderr)
+            raise typer.Exit(1) from None
         writer.finish()
+    print(summary.text(file, recording.remarks), file=sys.stderr)
+    if trends:
+        trends.draw(file.name)

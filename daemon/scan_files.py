@@ -1,60 +1,189 @@
-"""Evaluated blocks as CSV or JSON lines."""
+"""Blocks of scans as CSV, JSON lines or Parquet.
 
+Numbers are formatted by orjson, a block at a time, and a file's text is joined from a table of pieces.
+"""
+
+import codecs
 import csv
 import io
-from typing import BinaryIO
+from collections.abc import Sequence
+from typing import Any, BinaryIO, Protocol
 
-from ..fusion import Results
-from ..fusion.flags import BAD, QUALITIES
-from .scan import Layout, iso_time, scans_of
+import numpy as np
+import orjson
+
+from ..config import Array, InputError
+from ..fusion.flags import QUALITIES
+from .scan import Layout
+from .scan_block import ScanBlock
+
+_ROW_GROUP_VALUES = 1 << 20
+
+
+class Writer(Protocol):
+    def write(self, block: ScanBlock) -> None: ...
+
+    def finish(self) -> None: ...
+
+
+def column_names(layout: Layout) -> list[str]:
+    """Five a value. Names start with a letter, so no cell can read as a spreadsheet formula."""
+    names = ["seq", "time"]
+    for name, unit in zip(layout.names, layout.units, strict=True):
+        suffix = "" if unit == "1" else f" [{unit}]"
+        names += [f"{name}{part}{suffix}" for part in ("", ".u", ".expanded")]
+        names += [f"{name}.quality", f"{name}.flags"]
+    return names
+
+
+class CsvWriter:
+    def __init__(
+        self,
+        stream: BinaryIO,
+        layout: Layout,
+        separator: str = ",",
+        decimal: str = ".",
+        extra: Sequence[str] = (),
+    ) -> None:
+        self._stream = stream
+        self._separator = separator.encode()
+        self._marks = bytes.maketrans(b",.", (separator + decimal).encode())
+        text = io.StringIO()
+        csv.writer(text, delimiter=separator, lineterminator="\n").writerow([*column_names(layout), *extra])
+        # Without the mark, Excel shows °C as Â°C. Programs that read plain CSV are better off without it.
+        marked = decimal == "," and not text.getvalue().isascii()
+        self._header = codecs.BOM_UTF8 * marked + text.getvalue().encode()
+
+    def write(self, block: ScanBlock) -> None:
+        gap, values = self._separator, len(block.layout.names)
+        starts = block.seqs.astype("S20") + _times(block.times, gap, gap * bool(values))
+        ends = np.empty((len(block), 2 * len(block.extra) + 1), object)
+        ends[:, :-1:2], ends[:, -1] = gap, b"\n"
+        for i, cells in enumerate(block.extra.values()):
+            is_numbers = isinstance(cells, np.ndarray)
+            texts = self._cells(cells)[1:-1].split(gap) if is_numbers else [cell.encode() for cell in cells]
+            ends[:, 2 * i + 1] = _objects(texts)
+        self._stream.write(self._header)
+        if not values:
+            self._stream.write(b"".join(np.column_stack([starts.astype(object), ends]).ravel().tolist()))
+        else:
+            self._stream.write(self._rows(block, starts.tolist(), list(map(b"".join, ends.tolist()))))
+        self._header = b""
+
+    def finish(self) -> None:
+        # The header waits for the first rows, so that a recording refused at its start prints nothing.
+        self._stream.write(self._header)
+        self._stream.flush()
+
+    def _rows(self, block: ScanBlock, starts: list[bytes], ends: list[bytes]) -> bytes:
+        """The numbers are a template, with a slot after each value's three for all that comes between."""
+        gap = self._separator
+        triples = self._cells(block.numbers[:3].T.reshape(-1, 3))
+        template = b"%b" + triples[2:-2].replace(b"]" + gap + b"[", b"%b") + b"%b"
+        tails = [
+            gap.join([b"", QUALITIES[q].encode(), " ".join(words).encode()]) for q, words in block.states
+        ]
+        between = _objects([tail + gap for tail in tails])[block.codes.T]
+        between[:, -1] = _objects(tails)[block.codes[-1]] + _objects(ends) + _objects([*starts[1:], b""])
+        return template % (starts[0], *between.ravel().tolist())
+
+    def _cells(self, numbers: Array) -> bytes:
+        """As JSON with this file's marks, and with nothing for null."""
+        return _json(numbers).translate(self._marks, b"nul")
 
 
 class JsonLinesWriter:
-    def __init__(self, stream: BinaryIO, layout: Layout) -> None:
-        self._stream = stream
-        self._layout = layout
-        self._seq = 1
+    """Each line is a scan as it is published. Extra columns go into its "raw", or stand alone."""
 
-    def write(self, results: Results) -> None:
-        self._stream.write(b"".join(scan.json + b"\n" for scan in scans_of(self._layout, self._seq, results)))
-        self._seq += len(results.context.readings)
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+
+    def write(self, block: ScanBlock) -> None:
+        layout, values = block.layout, len(block.layout.names)
+        pieces = np.empty((len(block), 4 + 8 * values + 2 * len(block.extra)), object)
+        pieces[:, 0] = b'{"rig":' + orjson.dumps(layout.rig) + b',"seq":'
+        pieces[:, 1] = _numbers(block.seqs)
+        pieces[:, 2] = _times(block.times, b',"time":"', b'"')
+        if values:
+            own = pieces[:, 3 : 3 + 8 * values]
+            own[:, 1::2] = _numbers(block.numbers.T).reshape(len(block), -1)
+            keys = [b"}," + orjson.dumps(name) + b':{"value":' for name in layout.names]
+            own[:, 0::8] = _objects([b',"values":{' + keys[0][2:], *keys[1:]])
+            own[:, 2::8], own[:, 4::8] = b',"u":', b',"expanded":'
+            states = [
+                orjson.dumps({"quality": QUALITIES[q], "flags": words})[1:-1] for q, words in block.states
+            ]
+            for row, unit in enumerate(map(orjson.dumps, layout.units)):
+                texts = [b',"unit":' + unit + b"," + state + b',"age":' for state in states]
+                own[:, 6 + 8 * row] = _objects(texts)[block.codes[row]]
+        for i, (name, cells) in enumerate(block.extra.items()):
+            at = 3 + 8 * values + 2 * i
+            pieces[:, at] = (b'}},"raw":{' if values and not i else b",") + orjson.dumps(name) + b":"
+            is_numbers = isinstance(cells, np.ndarray)
+            pieces[:, at + 1] = _numbers(cells) if is_numbers else _objects(list(map(orjson.dumps, cells)))
+        pieces[:, -1] = b"}\n" if not values else b"}}\n" if block.extra else b"}}}\n"
+        self._stream.write(b"".join(pieces.ravel().tolist()))
 
     def finish(self) -> None:
         self._stream.flush()
 
 
-class CsvWriter:
-    """Five columns a value. Names start with a letter, so no cell can read as a spreadsheet formula."""
+class ParquetWriter:
+    """The columns of CSV, with types. A bad value's numbers are null."""
 
     def __init__(self, stream: BinaryIO, layout: Layout) -> None:
-        self._stream = stream
-        self._layout = layout
-        self._seq = 1
-        self._text = io.StringIO()
-        self._csv = csv.writer(self._text, lineterminator="\n")
-        header = ["seq", "time"]
-        for name, unit in zip(layout.names, layout.units, strict=True):
-            suffix = "" if unit == "1" else f" [{unit}]"
-            header += [f"{name}{part}{suffix}" for part in ("", ".u", ".expanded")]
-            header += [f"{name}.quality", f"{name}.flags"]
-        self._csv.writerow(header)
+        try:
+            import pyarrow
+            import pyarrow.parquet
+        except ImportError:
+            raise InputError(
+                'Parquet needs pyarrow. Install rigfuse with its extra, as "rigfuse[parquet]", '
+                "or write CSV or JSON lines"
+            ) from None
+        self._arrow = pa = pyarrow
+        kinds = [pa.int64(), pa.timestamp("us", "UTC")]
+        kinds += [*[pa.float64()] * 3, pa.string(), pa.string()] * len(layout.names)
+        names = column_names(layout)
+        self._schema = pa.schema(zip(names, kinds, strict=True), {"rig": layout.rig})
+        words = [name for name, kind in zip(names, kinds, strict=True) if kind == pa.string()]
+        self._file = pyarrow.parquet.ParquetWriter(stream, self._schema, use_dictionary=words)  # pyright: ignore
+        self._batches: list[Any] = []
+        self._held = 0
 
-    def write(self, results: Results) -> None:
-        for scan in scans_of(self._layout, self._seq, results):
-            cells = [scan.seq, iso_time(scan.time)]
-            for row, (numbers, quality) in enumerate(
-                zip(scan.numbers[:3].T.tolist(), scan.quality.tolist(), strict=True)
-            ):
-                cells += ["", "", ""] if quality == BAD else numbers
-                cells += [QUALITIES[quality], " ".join(scan.flags.get(row, ()))]
-            self._csv.writerow(cells)
-        self._seq += len(results.context.readings)
-        self.finish()
+    def write(self, block: ScanBlock) -> None:
+        pa = self._arrow
+        qualities = pa.array([QUALITIES[quality] for quality, _ in block.states])
+        flags = pa.array([" ".join(words) for _, words in block.states])
+        columns = [block.seqs, pa.array(block.times, pa.timestamp("us", "UTC"))]
+        for row, codes in enumerate(block.codes):
+            columns += [pa.array(numbers, from_pandas=True) for numbers in block.numbers[:3, row]]
+            columns += [qualities.take(codes), flags.take(codes)]
+        self._batches.append(pa.record_batch(columns, schema=self._schema))
+        self._held += block.codes.size
+        if self._held >= _ROW_GROUP_VALUES:
+            self._write_group()
 
     def finish(self) -> None:
-        self._stream.write(self._text.getvalue().encode())
-        self._text.seek(0)
-        self._text.truncate()
+        self._write_group()
+        self._file.close()
+
+    def _write_group(self) -> None:
+        if self._batches:
+            self._file.write_table(self._arrow.Table.from_batches(self._batches))
+        self._batches, self._held = [], 0
 
 
-WRITERS = {"csv": CsvWriter, "jsonl": JsonLinesWriter}
+def _json(numbers: Array) -> bytes:
+    return orjson.dumps(np.ascontiguousarray(numbers), option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _objects(pieces: Sequence[bytes]) -> Array:
+    return np.fromiter(pieces, object, len(pieces))
+
+
+def _numbers(numbers: Array) -> Array:
+    return _objects(_json(numbers.ravel())[1:-1].split(b","))
+
+
+def _times(times: Array, before: bytes, after: bytes) -> Array:
+    return before + times.astype("datetime64[us]").astype("S26") + (b"Z" + after)

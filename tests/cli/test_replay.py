@@ -1,10 +1,13 @@
 import csv
 import json
 import re
+import sys
+import time
 
 import numpy as np
 import pytest
 
+from rigfuse.cli.plots.trends import MAX_BINS, Bins
 from support import DATA
 from support.processes import rigfuse
 from support.subscriber import Subscriber
@@ -115,3 +118,51 @@ def test_it_publishes_only_when_asked(recording, tmp_path, mosquitto, influxdb):
         1350,
     ]
     assert not (tmp_path / "state").exists()
+
+
+def test_the_summary_counts_each_cause(recording):
+    recording.write_text(CASES + "# refilled\n2026-12-20T10:00:02Z,2500,n/a,1700,600,30\n")
+    done = rigfuse("replay", RIG, recording)
+    assert len(done.out.splitlines()) == 4
+    assert "3 rows read, from 2026-12-20T10:00:00.100000Z to 2026-12-20T10:00:02.000000Z" in done.err
+    assert (
+        "line 4: a comment" in done.err and "line 5: the first unreadable cell of \"p2\" is 'n/a'" in done.err
+    )
+    for name, cause in (("p1", "out_of_range"), ("p2", "unreadable"), ("water", "empty")):
+        assert re.search(rf"^{name} +1 +0 +{cause} 1$", done.err, re.M)
+
+
+def test_csv_with_a_decimal_comma(recording):
+    assert ";1305,0;10,0;" in rigfuse("replay", RIG, recording, "--output-decimal", "comma").out
+    assert rigfuse("replay", RIG, recording, "--output-decimal=comma", "--output-separator=comma").status == 2
+
+
+def test_parquet_without_its_extra(recording, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    done = rigfuse("replay", RIG, recording, "-o", tmp_path / "out.parquet")
+    assert done.status == 2 and "rigfuse[parquet]" in done.err and list(tmp_path.iterdir()) == [recording]
+
+
+def test_a_paced_replay_is_never_early_and_gives_the_same(recording):
+    expected, began = scans(RIG, recording), time.monotonic()
+    assert scans(RIG, recording, "--speed", 2) == expected
+    assert time.monotonic() - began >= 0.45
+
+
+def test_a_plot(recording, tmp_path):
+    done = rigfuse("replay", RIG, recording, "--plot", tmp_path / "run.svg", "--plot-value", "water")
+    drawn = (tmp_path / "run.svg").read_text()
+    assert done.status == 0 and "water [mm]" in drawn and "95.45 % band" in drawn and "<!-- bad -->" in drawn
+    wrong = rigfuse("replay", RIG, recording, "--plot", tmp_path / "run.svg", "--plot-value", "watr")
+    assert (wrong.status, wrong.out) == (2, "") and 'Did you mean "water"' in wrong.err
+
+
+def test_a_plot_keeps_every_extreme_in_a_bounded_number_of_bins():
+    random, bins = np.random.default_rng(0), Bins()
+    numbers = random.normal(size=(2, 50_000))
+    numbers[0, random.random(50_000) < 0.5] = np.nan
+    for block in np.split(numbers, np.unique(random.integers(1, 50_000, 300)), axis=1):
+        bins.add(block)
+    assert MAX_BINS / 2 <= bins.highest.shape[1] <= MAX_BINS
+    runs = [numbers[:, at : at + bins.width] for at in range(0, 50_000, bins.width)]
+    assert np.array_equal(bins.highest.T, [np.nanmax(run, axis=1) for run in runs])
