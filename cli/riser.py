@@ -49,7 +49,8 @@ def reference(
 ) -> None:
     """Count the empty pipe, check the counts on a control chart, and store the rate in the rig file."""
     from ..config import InputError, load_rig
-    from .riser_counts import choose_gauges, from_journal, from_recording, live, moment
+    from .export import _moment
+    from .riser_counts import choose_gauges, from_journal, from_recording, live
     from .riser_reference import Reference
 
     if recording and (start or end):
@@ -60,11 +61,12 @@ def reference(
         raise InputError("--to needs --from: when the pipe became empty")
     rig = load_rig(rig_file)
     job = Reference(rig, choose_gauges(rig, gauges), background, plot, storing=not dry_run)
-    when = moment("--date", date)
+    times = {"--date": date, "--from": start, "--to": end}
+    when, first, last = (_moment(option, text, table.time_zone) for option, text in times.items())
     if recording:
         counted = from_recording(rig, job.gauges, repeats, recording, table)
     elif start:
-        counted = from_journal(rig, job.gauges, repeats, moment("--from", start), moment("--to", end))
+        counted = from_journal(rig, job.gauges, repeats, first, last)
     else:
         counted = live(rig, job.gauges, repeats or 30)
     if not job.finish(counted, when, force):

@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 
 from ..calibration.in_force import open_pipeline
-from ..calibration.times import parse_moment
 from ..config import Array, InputError, Readings, Rig, parse_rig
 from ..config.errors import quoted, suggestion
 from ..daemon.health import Health
@@ -40,13 +39,6 @@ def choose_gauges(rig: Rig, names: Sequence[str] | None) -> list[Gamma]:
             hint = suggestion(name, gauges)
             raise InputError(f'--gauge: "{name}" is not one of the gamma models, {quoted(gauges)}.{hint}')
     return [gauges[name] for name in dict.fromkeys(names or gauges)]
-
-
-def moment(option: str, text: str | None) -> int | None:
-    try:
-        return None if text is None else parse_moment(text)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from None
 
 
 class Tally:
@@ -101,7 +93,7 @@ def from_recording(
     rig: Rig, gauges: Sequence[Gamma], repeats: int | None, path: Path, options: TableOptions
 ) -> Tally:
     tally = Tally(_narrowed(rig, gauges), gauges, repeats)
-    for block in read_recording(tally.rig, path, options.time_column):
+    for block in read_recording(tally.rig, path, options=options):
         tally.add(block)
         if tally.complete:
             break
@@ -229,7 +221,7 @@ def _journal_taker(tally: Tally, journal: JournalReader) -> Callable[[Scan], Non
         for keys in (rig.models.get(gauge.name, {}) for gauge in tally.gauges):
             for name in (keys.get("counts", ""), keys.get("gate", "")):
                 channel, constant = rig.channels.get(name), rig.constants.get(name)
-                settings += [name, channel and (channel.scale, channel.unit), constant and constant.value]
+                settings += [name, channel and (channel.scale, channel.unit), constant and constant.estimate]
         return settings
 
     @lru_cache(maxsize=4)

@@ -66,7 +66,7 @@ class Measured:
 
 def measurements(rig: Rig, seq: int | None, recording: Path | None, options: TableOptions) -> Measured:
     if recording:
-        blocks = read_recording(rig, recording, options.time_column)
+        blocks = read_recording(rig, recording, options=options)
         last = deque(map(open_pipeline(rig).evaluate, blocks), maxlen=1)
         if not last:
             raise InputError(f"{recording}: has no rows")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
+from ..calibration.times import now
 from ..config import InputError, Rig
 from ..config.editing import Changes, Key, update_rig_file
 from ..fusion.models.base import Input
@@ -17,6 +18,7 @@ from .riser_counts import Tally, choose_gauges
 
 # Other ways to state the uncertainty that `u` takes over.
 _REPLACED = ("half_width", "expanded", "k", "distribution")
+_DAY = 86_400_000_000
 
 
 class Reference:
@@ -38,6 +40,8 @@ class Reference:
             place, target = f"{rig.path}: models.{gauge.name}.{self.key}", self._constant(gauge)
             if target is None:
                 raise InputError(f"{place}: must name a constant, for the rate to be stored in")
+            if rig.constants[target.name].readings or rig.constants[target.name].correlation:
+                raise InputError(f'{place}: "{target.name}" has readings or a correlation, not a plain value')
             for other in choose_gauges(rig, None):
                 if self._constant(other) == target and other.counts != gauge.counts:
                     raise InputError(
@@ -52,6 +56,8 @@ class Reference:
         """Show the charts, and store the rates that may be. False if any may not."""
         if date is not None and tally.dated:
             raise InputError("--date: the recording has dates of its own")
+        if date is not None and not 0 < date < now() + _DAY:
+            raise InputError("--date: must lie between 1970 and today")
         if date is None and not tally.dated and self.storing and self.key == "empty_rate":
             raise InputError("the recording has no dates. Say when it was made, as in --date 2026-03-31")
         charts = {gauge.name: self._chart(gauge, tally) for gauge in self.gauges}

@@ -92,6 +92,7 @@ def test_the_background_in_the_constants_own_unit(tmp_path):
 def test_an_undated_recording_needs_a_date(tmp_path):
     done, _, changed = reference(tmp_path, STEADY, dated=False)
     assert (done.status, changed) == (2, False) and "--date" in done.err
+    assert reference(tmp_path, STEADY, "--date", "2926-03-01", dated=False)[0].status == 2
     _, rig, _ = reference(tmp_path, STEADY, "--date", "2026-03-01T12:00Z", dated=False)
     assert rig.models["g"]["empty_date"] == NOON
 
@@ -117,6 +118,21 @@ def test_a_constant_that_two_gauges_share_is_not_overwritten(tmp_path):
     rig.write_text(rig.read_text().replace('empty_rate = "empty_top"', 'empty_rate = "empty_low"'))
     done = rigfuse("riser", "reference", rig, "--gauge", "gamma_low")
     assert done.status == 2 and "is also that of gamma_top" in done.err
+
+
+def test_a_constant_of_readings_is_not_overwritten(tmp_path):
+    done, _, changed = reference(tmp_path, STEADY, empty="readings = [150000, 150100]")
+    assert (done.status, changed) == (2, False) and "not a plain value" in done.err
+
+
+def test_a_recording_in_brazilian_settings(tmp_path):
+    rig, path = write_rig(tmp_path, gate="2 s"), tmp_path / "vazio.csv"
+    path.write_text(
+        "Hora;n\n" + "".join(f"01/03/2026 09:00:{2 * i:02};{n},0\n" for i, n in enumerate(STEADY))
+    )
+    options = ("--time-column", "Hora", "--date-order", "day-first", "--time-zone", "America/Recife")
+    assert rigfuse("riser", "reference", rig, "--recording", path, *options).status == 0
+    assert load_rig(rig).models["g"]["empty_date"] == NOON + timedelta(seconds=29)
 
 
 def test_counting_gives_up_on_an_absent_counter(tmp_path, monkeypatch):

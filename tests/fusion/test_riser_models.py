@@ -10,7 +10,9 @@ from rigfuse.config import InputError, Readings, parse_rig
 from rigfuse.config.rigs import example_text
 from rigfuse.fusion import Pipeline, Quantity, Source
 from rigfuse.fusion.budget import budget
+from rigfuse.fusion.review import Review
 from rigfuse.fusion.riser.attenuation import Beam
+from rigfuse.fusion.trials import Trials
 from rigfuse.simulators import Simulation
 from rigfuse.simulators.plants import riser as plant
 from support.counters import COUNTS, DEPTH, gauge
@@ -211,6 +213,14 @@ def test_there_is_no_good_solid_velocity_with_no_solids(dp, quality, flag):
 def test_wrong_keys(keys, message):
     with pytest.raises(InputError, match=message):
         rig_of(COUNTS + gauge(keys))
+
+
+def test_monte_carlo_runs_the_same_models():
+    review = Review(Pipeline(SECTION.plan), Readings.of([[190000], [440]]))
+    names = ["g.solid_fraction", "g.detection_limit", "both", "s.slip_factor"]
+    trials = Trials(review, names, np.random.default_rng(0)).draw(20_000)
+    assert trials.mean(axis=1)[[0, 2]] == pytest.approx([0.0515, 0.0525], abs=1.5e-4)
+    assert trials.std(axis=1) == pytest.approx([review.quantity(name).u[0] for name in names], rel=0.02)
 
 
 # ---- Steadiness ----
