@@ -8,6 +8,7 @@ from functools import lru_cache
 
 from ...config import Array, Unit
 from ...config.units import parse_unit
+from .options import MAX_COLUMNS
 
 _WITH_UNIT = re.compile(r"(.*?\S)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))", re.S)
 _NO_UNIT = {"", "-", "--", "–", "—"}
@@ -58,6 +59,7 @@ class Column:
         return f"{self.name} [{self.unit}]" if self.unit else self.name
 
 
+@lru_cache(maxsize=4 * MAX_COLUMNS)
 def fold(name: str) -> str:
     """What is left of a name without its case, spacing, underscores and accents."""
     return re.sub(r"[\s_\u0300-\u036f\ufeff\u200b]", "", unicodedata.normalize("NFKD", name).casefold())

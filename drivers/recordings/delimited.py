@@ -98,6 +98,8 @@ def _sniff(source: Source, head: Sequence[str], options: TableOptions) -> str:
     scores = {}
     for separator in "\t;|, ":
         rows = [row for line in head if len(row := _split(line, separator)) > 1]
+        if separator == " ":
+            rows = [row for row in rows if 3 * sum(map(is_value, row)) > len(row)]
         digits = sum(len(re.findall(r"\d", cell)) for row in rows for cell in row if is_value(cell))
         # Cells such as "12,5 mm" are no values, but the header has the separator too.
         scores[separator] = digits + 0.01 * len(rows) * (separator != " ")

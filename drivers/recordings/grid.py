@@ -25,7 +25,7 @@ class Doubtful(str):
 
     @classmethod
     def of(cls, cell: str) -> "Doubtful":
-        return cls(f"{cell.strip()}…")
+        return cls(cell.strip().removesuffix("…") + "…")
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ def find_heading(head: Sequence[Row], header_line: int | None) -> Heading:
         rows = [row for row in head if row[0] == header_line] + [row for row in rows if row[0] > header_line]
         if not rows or rows[0][0] != header_line:
             raise ValueError("is empty, or too far down to be the header that --header-line names")
-        return _headed(head, rows, 0)
+        return _headed(head, rows, 0, named=True)
     if not rows:
         return Heading(0, [], [], list(head), head[-1][0] + 1)
     start = _first_data(rows)
@@ -83,11 +83,14 @@ def find_heading(head: Sequence[Row], header_line: int | None) -> Heading:
     return Heading(0, [], [], above, first)
 
 
-def _headed(head: Sequence[Row], rows: Sequence[Row], at: int) -> Heading:
+def _headed(head: Sequence[Row], rows: Sequence[Row], at: int, named: bool = False) -> Heading:
     line, names = rows[at]
     names = [names[0].lstrip("#/ ") or names[0], *names[1:]]
     above = [row for row in head if row[0] < line]
-    if at + 1 < len(rows) and _are_units(rows[at + 1][1], names):
+    below = rows[at + 1][1] if at + 1 < len(rows) else []
+    # Words in the place of units are taken for units, so that unknown ones are refused and not ignored.
+    in_place = below and _are_names(below) and (not below[0].strip() or (named and len(filled(below)) > 1))
+    if in_place or (below and _are_units(below, names)):
         return Heading(line, names, rows[at + 1][1], above, rows[at + 1][0] + 1)
     return Heading(line, names, [], above, line + 1)
 

@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 
 from .grid import Doubtful
-from .heading import filled, is_value
+from .heading import filled, is_prose, is_value
 
 COMPARED_ROWS = 20
+_ENOUGH_ROWS = 10
 
 CUT_SHORT = "the last line seems cut short, so its end was not used"
 UNFINISHED = "the last line has no line end: if the file was cut off, its last number may be too"
@@ -16,23 +17,35 @@ def judge_last_line(row: list[str], before: Sequence[Sequence[str]]) -> tuple[li
     """Compares it with the rows above. Gives the row to use, and a remark unless it is surely whole."""
     if isinstance(row[-1], Doubtful):
         return row, CUT_SHORT
+    at, ends_empty = len(row) - 1, not row[-1].strip()
+    short = bool(before) and all(filled(other[at + (not ends_empty) :]) for other in before)
+    if ends_empty:
+        return row, CUT_SHORT if short else None
+    unlike = short or _unlike(row, before)
+    if unlike:
+        return [*row[:-1], Doubtful.of(row[-1])], CUT_SHORT
+    return row, UNFINISHED if unlike is None else None
+
+
+def _unlike(row: list[str], before: Sequence[Sequence[str]]) -> bool | None:
+    """Whether a row's last cell has fewer digits than those above it. None if they cannot tell."""
     at, cell = len(row) - 1, row[-1].strip().lstrip("+-")
-    cut = [*row[:-1], Doubtful.of(row[-1])], CUT_SHORT
-    if before and all(filled(other[at + bool(cell) :]) for other in before):
-        return cut if cell else (row, CUT_SHORT)
     above = [text.lstrip("+-") for text in filled([other[at] for other in before if len(other) > at])]
-    if not cell or not (is_value(cell) or any(map(is_value, above))):
-        return row, None
+    if is_prose(cell) or not (is_value(cell) or any(map(is_value, above))):
+        return False
     if len(above) < 2:
-        return row, UNFINISHED
-    tails = {_tail(text) for text in above}
+        return None
+    tails, lengths = set(map(_tail, above)), set(map(len, above))
     if len(tails) == 1 and min(tails):
-        return cut if _tail(cell) < min(tails) else (row, None)
-    lengths = set(map(len, above))
+        return _tail(cell) < min(tails)
     # A few rows of unequal length say nothing about the next.
-    if len(cell) < min(lengths) and (len(above) >= 10 or len(lengths) == 1) and cell != "0":
-        return cut
-    return row, UNFINISHED
+    telling = len(above) >= _ENOUGH_ROWS or len(lengths) == 1
+    return (telling and len(cell) < min(lengths) and cell != "0") or None
+
+
+def broke_off(row: list[str], before: Sequence[Sequence[str]]) -> bool:
+    """Whether a short row with a line end was cut all the same, as a logger that restarts leaves one."""
+    return len(before) >= _ENOUGH_ROWS and bool(row[-1].strip()) and _unlike(row, before) is True
 
 
 def _tail(cell: str) -> int:

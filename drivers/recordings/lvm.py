@@ -133,9 +133,12 @@ class Lvm(Grid):
             if special or key == "***Start_Special***":
                 special = key != "***End_Special***"
             elif key == _X:
-                yield _Segment(number, [name.strip() for name in row[: len(filled(row))]], tags)
+                names = line.rstrip(f"{self._separator} \n").split(self._separator)
+                yield _Segment(number, [name.strip() for name in names], tags)
                 in_header = False
             elif in_header or key.startswith(_OPENING_TAGS):
+                if "Channels" in tags and any(map(is_value, filled(row)[:1])):
+                    raise self.source.error(f"is data with no line of column names ({_X}…) above it", number)
                 if not in_header or key == "Channels":
                     tags = {}
                 tags[key], in_header = row, True

@@ -12,7 +12,7 @@ from typing import Protocol
 from .columns import Column, fold
 from .grid import Block, Doubtful, Grid
 from .heading import Heading, Row, filled, find_heading, is_comment, is_prose, is_value, notes_of
-from .last_line import COMPARED_ROWS, judge_last_line
+from .last_line import COMPARED_ROWS, broke_off, judge_last_line
 from .options import MAX_COLUMNS, TableOptions
 from .source import Source
 
@@ -133,7 +133,7 @@ class RowGrid(Grid):
         """The rows that are data, and their lines. Adds to `remarks`."""
         lines, kept, units_due = [], [], False
         for line, row in batch:
-            if not filled(row):
+            if not filled(row[: self._width]):
                 continue
             if units_due:
                 if filled(row) != filled(self._heading.units):
@@ -147,6 +147,9 @@ class RowGrid(Grid):
                 units_due = "header" in passed and bool(self._heading.units)
                 remarks.append((f"{passed} was passed over", line))
                 continue
+            if self.separator and self._valued and len(row) <= self._valued[-1] and line != unfinished:
+                before = [*recent, *kept[-COMPARED_ROWS:]][-COMPARED_ROWS:]
+                row = [*row[:-1], Doubtful.of(row[-1])] if broke_off(row, before) else row
             lines.append(line)
             kept.append(self._fitted(line, row))
         return lines, kept

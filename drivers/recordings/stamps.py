@@ -30,7 +30,9 @@ class Stamps:
 
 def parse_stamps(cells: Sequence[str], day_of: Callable[[str], date]) -> Stamps:
     """Cells of one shape differ only in their digits, so each hour is parsed once and the rest is sums."""
-    texts = [cell.strip()[:64] for cell in cells]
+    texts = list(map(str.strip, cells))
+    if max(map(len, texts)) > 64:
+        texts = [text[:64] for text in texts]
     letters = np.array(texts, "U").view(np.uint32).reshape(len(texts), -1)
     shapes = np.where(letters - _ZERO < 10, _ZERO, letters)
     stamps = Stamps(np.zeros(len(texts), np.int64), np.zeros(len(texts), bool), np.zeros(len(texts), bool))

@@ -18,6 +18,8 @@ _NAMES = (
     *("time", "timestamp", "datetime", "date/time", "date-time", "elapsed", "elapsed time", "relative time"),
     *("tempo", "hora", "horario", "data hora", "data/hora", "data e hora", "X_Value"),
 )
+# A spreadsheet's cells without their formats, and dates such as 20260314.
+_NUMBERS = {"day number": r"[345]\d{4}([.,]0+)?|(19|20)\d{6}", "fraction": r"0([.,]\d+)?"}
 
 
 def time_columns(
@@ -40,8 +42,9 @@ def time_columns(
         date = _only(grid, kinds, "date", "--date-column")
     if date is None and kinds[time] == "date":
         date, time = time, _only(grid, kinds, "time")
-    if date is None and options.time_format == "excel":
-        date = grid.find("date", "data")
+    if date is None and time is not None and kinds[time] in ("time", "fraction"):
+        named = (i for i, column in enumerate(grid.columns) if fold(column.name) in ("date", "data"))
+        date = next((i for i in named if kinds[i] == "day number" and i not in taken), None)
     return (date, None) if time is None or time == date else (time, date)
 
 
@@ -63,14 +66,16 @@ def _named(grid: Grid, name: str, purpose: str) -> int:
 
 
 def _kind(first: Block, index: int) -> str:
-    """What a column's first cell is: a "moment", a "date", a "time", "empty" or "other"."""
+    """What a column starts with: a "moment", "date", "time", "day number", "fraction", "empty" or "other"."""
     cells = first.columns[index]
     if isinstance(cells, np.ndarray):
         return "other"
     cell = next(iter(filled(cells[:100])), None)
     found = MOMENT.fullmatch(cell) if cell else None
+    if not cell:
+        return "empty"
     if not found:
-        return "other" if cell else "empty"
+        return next((kind for kind, pattern in _NUMBERS.items() if re.fullmatch(pattern, cell)), "other")
     # A workbook has no dates, only midnights.
     midnights = all(text.endswith("T00:00:00") for text in filled(cells[:100]))
     return "time" if not found["date"] else "moment" if found["hour"] and not midnights else "date"

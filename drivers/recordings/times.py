@@ -61,7 +61,12 @@ class Times:
         column, cells = self._grid.columns[self._time], first.columns[self._time]
         if not isinstance(cells, np.ndarray) and not any(map(is_number, filled(cells[:1]))):
             return "written"
-        stated = self._options.time_format
+        stated = self._options.time_format or ("excel" if self._date is not None else None)
+        if self._date is not None and (stated != "excel" or self._numbers(first, self._time).max() > 1):
+            raise self._grid.source.error(
+                f'beside a column of dates, "{column.text}" must be a time of day, such as 14:30:00',
+                first.lines[0],
+            )
         if column.unit and not seconds_in(column) and stated != "excel" and column.unit != "UTC":
             raise self._grid.source.error(
                 f'the time column "{column.text}" is in {column.unit}, which is no unit of time',
@@ -107,6 +112,8 @@ class Times:
             if not self._options.time_restarts:
                 raise self._grid.source.error(self._going_back(-steps[row] / 1e6), block.lines[row])
             self._remark("the time went back, and was counted as one period forward", block.lines[row])
+        for row in np.flatnonzero(steps == 0)[int(self._rows == len(time)) :].tolist():
+            self._remark("has the same time as the row above it", block.lines[row])
         lost = self._lost + np.cumsum(np.where(steps < 0, round(self._period * 1e6) - steps, 0))
         self._lost = int(lost[-1])
         return time if self.dated else time + lost, (time + lost - self._origin) / 1e6
@@ -157,7 +164,7 @@ class Times:
 
     def _excel(self, block: Block, days: Array) -> tuple[Array, bool]:
         if self._date is not None:
-            days = days + self._numbers(block, self._date)
+            days = days + self._days_of(block, self._date) + _EXCEL_DAYS_TO_1970
         dated = bool(days[0] >= 61) if self.dated is None else self.dated
         # Excel keeps milliseconds, and what lies below them is rounding.
         time = _microseconds(np.round((days - dated * _EXCEL_DAYS_TO_1970) * 86_400, 3))
@@ -167,8 +174,8 @@ class Times:
         stamps = parse_stamps(block.columns[index], self._day_of)  # pyright: ignore[reportArgumentType]
         time, dated = stamps.time, stamps.dated
         if self._date is not None:
-            days = parse_stamps(block.columns[self._date], self._day_of)  # pyright: ignore[reportArgumentType]
-            time, dated = np.where(dated, time, time + days.time // DAY * DAY), dated | days.dated
+            time = np.where(dated, time, time + self._days_of(block, self._date) * DAY)
+            dated = np.ones(len(time), bool)
         expected = bool(dated[0]) if self.dated is None else self.dated
         for row in np.flatnonzero(dated != expected).tolist():
             raise StampError(row, f"has {'no' if expected else 'a'} date, unlike the rows above it")
@@ -182,6 +189,18 @@ class Times:
             except StampError as error:
                 raise StampError(int(local[error.row]), str(error)) from None
         return time, True
+
+    def _days_of(self, block: Block, index: int) -> Array:
+        """A column of dates, as days since 1970."""
+        cells = [str(cell).strip() for cell in block.columns[index]]
+        if re.fullmatch(r"\d{5}([.,]0+)?", cells[0]):
+            return self._numbers(block, index).astype(np.int64) - _EXCEL_DAYS_TO_1970
+        if re.fullmatch(r"\d{8}", cells[0]):
+            cells = [f"{cell[:4]}-{cell[4:6]}-{cell[6:]}" for cell in cells]
+        stamps = parse_stamps(cells, self._day_of)
+        for row in np.flatnonzero(~stamps.dated).tolist():
+            raise StampError(row, f'"{cells[row]}" is not a date')
+        return stamps.time // DAY
 
     def _from_local(self, time: Array) -> Array:
         if not self._options.time_zone and not self._told_zone:

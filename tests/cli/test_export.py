@@ -30,6 +30,10 @@ curve = { coefficients = [0.4, 1.02] }
 [channels.p]
 unit = "kPa"
 u = 1
+[models.mean]
+kind = "average"
+input = "q"
+window = "5 s"
 [models.volume]
 kind = "total"
 input = "q"

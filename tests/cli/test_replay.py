@@ -1,14 +1,17 @@
 import csv
 import json
 import re
+import socket
 import sys
 import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
 from rigfuse.cli.plots.trends import MAX_BINS, Bins
 from support import DATA
+from support.ports import free_port
 from support.processes import rigfuse
 from support.subscriber import Subscriber
 from support.waiting import wait_for
@@ -147,6 +150,22 @@ def test_a_paced_replay_is_never_early_and_gives_the_same(recording):
     expected, began = scans(RIG, recording), time.monotonic()
     assert scans(RIG, recording, "--speed", 2) == expected
     assert time.monotonic() - began >= 0.45
+
+
+def test_a_paced_replay_reaches_a_display_server(recording, tmp_path, processes):
+    rig, port = tmp_path / "rig.toml", free_port()
+    rig.write_text(f'{RIG.read_text()}[json_server]\nlisten = "127.0.0.1:{port}"')
+    recording.write_text(HEADER + "".join(f"{i},{i % 2000},1298,1500,610,30\n" for i in range(10_000)))
+    processes.start("replay", rig, recording, "--publish", "--speed", 20, "-o", tmp_path / "out.csv")
+
+    def connection():
+        with suppress(ConnectionError):
+            return socket.create_connection(("127.0.0.1", port), 60)
+
+    with wait_for(connection, "the JSON server") as link, link.makefile() as lines:
+        got = [json.loads(next(lines)) for _ in range(3)]
+    assert got[0]["seq"] < got[1]["seq"] < got[2]["seq"] < 10_000
+    assert [scan["values"]["p1"]["value"] for scan in got] == [(scan["seq"] - 1) % 2000 for scan in got]
 
 
 def test_a_plot(recording, tmp_path):

@@ -85,6 +85,7 @@ def test_cut_short(read):
         (lvm() + lvm(unit="cm"), "a segment with other channels or units"),
         (lvm().replace("0.25\t0.25", "0.25\t0.5"), "not sampled together"),
         (lvm("Multi").replace("\t0.750\t", "\t0.950\t"), "different X values"),
+        (lvm() + lvm().replace("X_Value", "X"), "data with no line of column names"),
         (lvm().partition("X_Value")[0], "no line of column names"),
         (lvm().replace("\t0.250", "").replace("0.500\t", "noon\t"), "is not an X value"),
     ],

@@ -164,6 +164,7 @@ def test_marks_that_contradict_each_other_are_not_guessed(read, text):
         ('time,a,b,note\n0,1,2,"open\n1,2,3,\n2,3,4,shut"\n', "line 2: has a quotation mark"),
         (long("time,a,b", "{},1,2", "{};1;2"), f"line {LONG + 2}: .*is not a number"),
         ("time valve position a b\n0 1 2 3\n", "5 names over 4 columns"),
+        ("a,b\n,spans\n1,2\n", '"spans", which is not a known unit'),
         ("time,a,A,b,b\n0,1,2,3,4\n", 'more than one column "b"'),
         ("time,a,b\n0,1," + "2" * (1 << 21), "line 2: is longer than the limit"),
         ("time,a,b" + "," * 10_000 + "\n", "limit of 10,000 columns"),
@@ -201,6 +202,16 @@ def test_a_file_cut_anywhere_in_its_last_line_gives_no_wrong_number(read, time, 
             )
         assert got.rows[3:] == [expected] or "cut" in got.remarks
     assert got.rows == [expected] * 4
+
+
+def test_a_line_that_breaks_off_in_mid_file(read):
+    text = long("time,a,b", "{},1305.25,2", "{},1305.25").replace("\n50,1305.25,2", "\n50,13")
+    rows = read(text).rows
+    assert (rows[50], rows[-1]) == (["unreadable", "empty"], [1305.25, "empty"])
+
+
+def test_only_a_header(read):
+    assert read("time,a,b,valve 1 position\n").rows == []
 
 
 def test_a_last_line_that_cannot_be_judged_is_read_with_a_remark(read):
