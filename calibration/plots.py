@@ -1,6 +1,5 @@
 """The figures of a certificate and of an instrument's history."""
 
-import threading
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -15,9 +14,6 @@ from .figures import BLUE, GREY, ORANGE, RED, figure, inline_svg, save
 from .presentation import years_to_due
 from .records import Instrument, Report, Stage, StoredCurve, ice_point
 from .register import Calibration
-
-# matplotlib's settings are global, and the web page draws certificates in worker threads.
-_DRAWING = threading.Lock()
 
 
 def _along(curve: StoredCurve) -> Array:
@@ -59,7 +55,7 @@ def _legend(axes: Axes) -> None:
 
 def certificate_figure(report: Report) -> Markup:
     instrument, curve, unit = report.instrument, report.curve, report.instrument.unit
-    with _DRAWING, figure(7.2, 4.9) as drawn:
+    with figure(7.2, 4.9) as drawn:
         upper, lower = drawn.subplots(2, sharex=True)
         if isinstance(curve.shape(), Its90):
             _deviation(upper, curve, report.final)
@@ -94,7 +90,7 @@ def plot_history(calibrations: Sequence[Calibration], path: Path) -> None:
     """The successive curves of one instrument, in order of date."""
     instrument, first = calibrations[-1].report.instrument, calibrations[0].report.curve
     baseline = first.shape() if instrument.sub_range else nominal(instrument)
-    with _DRAWING, figure(8.5, 4.5) as drawn:
+    with figure(8.5, 4.5) as drawn:
         axes = drawn.subplots()
         for i, calibration in enumerate(calibrations):
             report, colour = calibration.report, f"C{i}"
