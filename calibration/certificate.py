@@ -32,7 +32,7 @@ def certificate_html(rig: Rig, id: int) -> str:
         values=show.value_grid(report),
         budget_at=budget_at,
         budget=budget,
-        chain=_chain(report.standards),
+        chain=_chain(report.standards).trimmed(),
         shown=times.shown,
     )
 

@@ -35,7 +35,7 @@ _TABLES = (
     """CREATE TABLE calibrations (
         id INTEGER PRIMARY KEY, instrument INTEGER NOT NULL REFERENCES instruments,
         recorded INTEGER NOT NULL, in_force INTEGER NOT NULL, calibrated INTEGER NOT NULL,
-        expires INTEGER NOT NULL, report TEXT NOT NULL)""",
+        expires INTEGER NOT NULL, report TEXT NOT NULL, checksum INTEGER NOT NULL)""",
     """CREATE TABLE withdrawals (
         id INTEGER PRIMARY KEY REFERENCES calibrations, successor INTEGER REFERENCES calibrations,
         recorded INTEGER NOT NULL, in_force INTEGER NOT NULL, reason TEXT NOT NULL)""",

@@ -45,7 +45,9 @@ def describe(tag: str, given: Mapping[str, Any], before: Instrument | None) -> I
         fields |= {"sub_range": spelled, "range": _limits(spelled, fields.get("unit") or "degC")}
     if missing := [f"--{name}" for name in ("serial", "unit", "range", "resolution") if not fields.get(name)]:
         raise InputError(f"{tag} needs {', '.join(missing)}")
-    instrument = Instrument(**fields | {"indication_unit": fields.get("indication_unit") or fields["unit"]})
+    instrument = Instrument.model_validate(
+        fields | {"indication_unit": fields.get("indication_unit") or fields["unit"]}
+    )
     _check(instrument)
     return instrument
 

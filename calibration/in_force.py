@@ -36,6 +36,8 @@ class CurvesInForce:
         self._tags = sorted(set(tags_of(rig).values()))
         self._described: dict[str, Any] = {}
         self._seen: object = None
+        self._versions: Mapping[str, object] = {}
+        self._curves: dict[str, Curve] = {}
         self._pipeline: Pipeline | None = None
         self._problem = ""
 
@@ -46,8 +48,10 @@ class CurvesInForce:
         described = self._read()
         if described == self._described and pipeline is self._pipeline:
             return False
-        pipeline.use_curves(described_curves(self._rig, described))
-        self._report(described)
+        changed = {tag: each for tag, each in described.items() if each != self._described.get(tag)}
+        self._curves |= described_curves(self._rig, changed)
+        pipeline.use_curves(self._curves)
+        self._report(changed)
         self._described, self._pipeline = described, pipeline
         return True
 
@@ -69,22 +73,29 @@ class CurvesInForce:
                     return self._described
                 if not any(seen[1]) and any(tag["changes"] for tag in self._described.values()):
                     raise RegisterError(f"{path}: has been removed or emptied")
-                described = {tag: _describe(register, tag) for tag in self._tags}
-            self._seen, self._problem = seen, ""
+                # Only the tags that changed are read again: this holds up the next scan.
+                versions = dict.fromkeys(self._tags, ()) | register.versions()
+                described = {
+                    tag: self._described[tag]
+                    if versions[tag] == self._versions.get(tag)
+                    else _describe(register, tag)
+                    for tag in self._tags
+                }
+            self._seen, self._versions, self._problem = seen, versions, ""
             return described
         except RegisterError as error:
             if isinstance(error, RegisterBusyError) and self._described:
                 return self._described
             if str(error) != self._problem:
                 log.error("%s", error)
-            self._seen, self._problem = None, str(error)
+            self._seen, self._versions, self._problem = None, {}, str(error)
             return {
                 tag: self._described.get(tag, {"changes": []}) | {"unreadable": True} for tag in self._tags
             }
 
     def _report(self, described: Mapping[str, Any]) -> None:
         for name, tag in tags_of(self._rig).items():
-            if described[tag] == self._described.get(tag) or described[tag].get("unreadable"):
+            if tag not in described or described[tag].get("unreadable"):
                 continue
             channel = self._rig.plan.channels[self._rig.rows[name]]
             _, newest = (described[tag]["changes"] or [(0, None)])[-1]

@@ -79,13 +79,14 @@ def stated_curve(
 
     x = np.linspace(*span, 41)
     corrected = curve.build().quantity(x)
-    deviations = nominal(instrument).evaluate(x)[0] - corrected.value
+    expected = nominal(instrument).evaluate(x)[0]
+    deviations, gain = expected - corrected.value, np.ptp(corrected.value) / np.ptp(expected)
     # A table of corrections, or descending powers, taken for the curve.
-    if not np.abs(deviations).max() <= instrument.span / 2:
+    if not (np.abs(deviations).max() <= instrument.span / 2 and 0.5 < gain < 2):
         i = int(np.argmax(np.abs(deviations)))
         raise ReadingError(
             f"the curve gives {corrected.value[i]:.6g} {instrument.unit} for an indication of {x[i]:.6g},"
-            " over half the span from what the instrument should show."
+            f" which nominally stands for {expected[i]:.6g}."
             " It must give the true value, not the correction, with its coefficients in ascending powers"
         )
     if not (tolerance := instrument.tolerance):

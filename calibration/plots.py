@@ -79,6 +79,7 @@ def certificate_figure(report: Report) -> Markup:
         if levels := report.final.levels:
             points = np.array([(level.reference, level.residual, 2 * level.u) for level in levels]).T
             lower.errorbar(*points, fmt="o", color=BLUE, markersize=4, capsize=3, label="level ± 2σ")
+        lower.margins(y=0.15)
         lower.axhline(0, color=GREY, linewidth=0.8)
         title = "Residuals, within the uncertainty of the curve" if levels else "The uncertainty of the curve"
         lower.set(title=title, xlabel=f"reference, {unit}", ylabel=f"reference − curve, {unit}")

@@ -66,7 +66,7 @@ def survey_table(table: Table, unit: str, u_reading: float) -> dict[str, float]:
         groups.setdefault((term, settings[i]), []).append(i)
     if missing := [term for term in TERMS if term not in terms]:
         raise table.error(f'has no readings for the term "{missing[0]}"')
-    widths = dict.fromkeys(TERMS, 0.0)
+    widths: dict[str, float] = dict.fromkeys(TERMS, 0.0)
     for (term, _), rows in groups.items():
         if len(rows) < 2:
             raise table.error(f'"{term}" needs at least two readings at each set point', table.lines[rows[0]])

@@ -21,6 +21,11 @@ class Grid:
     headers: list[str]  # one ending in ">" heads a column of numbers
     rows: list[list[str]]
 
+    def trimmed(self) -> "Grid":
+        """Without its empty columns."""
+        kept = [i for i in range(len(self.headers)) if any(row[i] for row in self.rows)]
+        return Grid([self.headers[i] for i in kept], [[row[i] for i in kept] for row in self.rows])
+
 
 def _dof_text(dof: float) -> str:
     return "∞" if dof > 9999 else f"{dof:.0f}" if dof >= 10 else f"{dof:.2g}"
@@ -63,8 +68,7 @@ def level_grid(instrument: Instrument, stage: Stage) -> Grid:
     if instrument.sub_range:
         water = next(level.indication for level in levels if level.level == "water")
         columns["W>"] = [f"{level.indication / water:.8f}" for level in levels]
-    kept = {header: cells for header, cells in columns.items() if any(cells)}
-    return Grid(list(kept), [list(row) for row in zip(*kept.values(), strict=True)])
+    return Grid(list(columns), [list(row) for row in zip(*columns.values(), strict=True)]).trimmed()
 
 
 def equation(curve: StoredCurve) -> str:
@@ -140,14 +144,15 @@ def budget_grid(report: Report) -> tuple[float, Grid]:
     at = int(np.argmax(built.quantity(x, years_to_due(report)).u))
     whole = built.quantity(x[at : at + 1], years_to_due(report))
     total, rows = float(whole.u[0]), []
+    places = _places(total or 1.0) + 1
     for term, error in {error.term: error for error in curve.errors}.items():
         own = [i for i, each in enumerate(curve.errors) if each.term == term]
         part = Quantity(whole.value, basis_of(tuple(whole.basis.sources[i] for i in own)), whole.parts[own])
         u = float(part.u[0])
         share = f"{100 * (u / total) ** 2:.1f}" if total else ""
-        rows.append([term, error.type, error.distribution, f"{u:.3g}", _dof_text(part.dof[0]), share])
+        rows.append([term, error.type, error.distribution, f"{u:.{places}f}", _dof_text(part.dof[0]), share])
     k = float(coverage_factor(whole.dof, COVERAGE)[0])
-    rows.append(["combined", "", "", f"{total:.3g}", _dof_text(whole.dof[0]), "100.0"])
+    rows.append(["combined", "", "", f"{total:.{places}f}", _dof_text(whole.dof[0]), "100.0"])
     rows.append([f"expanded, k = {k:.2f}", "", "", rounded(0, k * total)[1], "", ""])
     return float(x[at]), Grid(
         ["source", "type", "distribution", f"u\n{curve.unit}>", "dof>", "share\n%>"], rows

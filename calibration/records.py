@@ -1,7 +1,7 @@
 """What the register holds. These are stored as JSON, so a field once released keeps its name and meaning."""
 
+import datetime
 import math
-from datetime import date
 from typing import Literal
 
 import numpy as np
@@ -84,8 +84,8 @@ class Standard(Record):
     resolution: float = 0.0
     certificate: str = ""
     laboratory: str = ""
-    issued: date
-    expires: date
+    issued: datetime.date
+    expires: datetime.date
     expanded: Amount = Amount()
     k: float = 2.0
     dof: float | None = None
@@ -229,8 +229,8 @@ class Report(Record):
 
     instrument: Instrument
     station: Station | None = None
-    date: date
-    due: date
+    date: datetime.date
+    due: datetime.date
     conditions: Conditions
     standards: list[Standard] = []
     found: Stage

@@ -1,7 +1,8 @@
 """The register of stations, instruments, standards and calibrations."""
 
 import sqlite3
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -43,8 +44,13 @@ class Calibration:
 
 _CALIBRATIONS = """
     SELECT c.id, instrument, c.recorded, c.in_force, calibrated, expires, report,
-        successor, w.in_force, reason
+        checksum, successor, w.in_force, reason
     FROM calibrations c JOIN instruments i ON i.id = instrument LEFT JOIN withdrawals w ON w.id = c.id"""
+
+
+def _checksum(row: Sequence[object]) -> int:
+    """SQLite would not notice a changed digit in a coefficient."""
+    return zlib.crc32("\n".join(map(str, row)).encode())
 
 
 class Register:
@@ -57,6 +63,15 @@ class Register:
         """Counts of instruments, calibrations and withdrawals: one of them grows when a curve changes."""
         parts = ("max(id) FROM instruments", "max(id) FROM calibrations", "count(*) FROM withdrawals")
         return tuple(self._db.execute(f"SELECT {part}").fetchone()[0] or 0 for part in parts)
+
+    def versions(self) -> dict[str, tuple[object, ...]]:
+        """For each tag, something that differs whenever its curves do."""
+        rows = self._db.execute(
+            "SELECT tag, max(installed), total(checksum), count(w.id), max(w.recorded) FROM instruments i"
+            " LEFT JOIN calibrations c ON instrument = i.id"
+            " LEFT JOIN withdrawals w ON w.id = c.id GROUP BY tag"
+        )
+        return {row[0]: row for row in rows}
 
     def stations(self) -> dict[str, Station]:
         rows = self._db.execute(
@@ -161,27 +176,24 @@ class Register:
 
     def _calibrations(self, condition: str, value: object) -> list[Calibration]:
         rows = self._db.execute(f"{_CALIBRATIONS} WHERE {condition} ORDER BY c.id", [value])
-        return [
-            Calibration(
-                *row[:6],
-                report=Report.model_validate_json(row[6]),
-                withdrawal=None if row[8] is None else Withdrawal(*row[7:]),
+        found = []
+        for row in rows:
+            if _checksum(row[1:7]) != row[7]:
+                raise sqlite3.DatabaseError(
+                    f"calibration {row[0]} is damaged. Restore the file from a backup"
+                )
+            withdrawal = None if row[9] is None else Withdrawal(*row[8:])
+            found.append(
+                Calibration(*row[:6], report=Report.model_validate_json(row[6]), withdrawal=withdrawal)
             )
-            for row in rows
-        ]
+        return found
 
     def add_calibration(self, instrument: int, report: Report, in_force: int) -> int:
+        text = report.model_dump_json()
+        Report.model_validate_json(text)  # what could not be read back could not be removed either
+        row = (instrument, times.now(), in_force, times.start_of(report.date), times.end_of(report.due), text)
         cursor = self._db.execute(
-            "INSERT INTO calibrations (instrument, recorded, in_force, calibrated, expires, report)"
-            " VALUES (?, ?, ?, ?, ?, ?)",
-            [
-                instrument,
-                times.now(),
-                in_force,
-                times.start_of(report.date),
-                times.end_of(report.due),
-                report.model_dump_json(),
-            ],
+            "INSERT INTO calibrations VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", [*row, _checksum(row)]
         )
         return cursor.lastrowid or 0
 

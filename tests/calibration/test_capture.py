@@ -21,9 +21,20 @@ CHANNELS = """
 [devices.d]
 driver = "modbus"
 url = "tcp://127.0.0.1:1"
-[channels]
-t = { device = "d", address = 0, type = "int16", unit = "K", scale = 0.1, invalid = [9999], calibration = "TT-1" }
-ref = { device = "d", address = 1, type = "int16", unit = "degC", curve = { coefficients = [0.5, 1], range = [0, 40] } }
+[channels.t]
+device = "d"
+address = 0
+type = "int16"
+unit = "K"
+scale = 0.1
+invalid = [9999]
+calibration = "TT-1"
+[channels.ref]
+device = "d"
+address = 1
+type = "int16"
+unit = "degC"
+curve = { coefficients = [0.5, 1], range = [0, 40] }
 """
 
 

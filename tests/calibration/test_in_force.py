@@ -173,11 +173,34 @@ def test_a_register_lost_while_running_leaves_its_curves_in_doubt_until_it_is_ba
     assert outcome(values(bench.rig, pipeline, 20)[0]["t"]) == (19, "good", [])
 
 
-def test_a_damaged_register_gives_no_number(bench):
+@pytest.mark.parametrize(
+    "harm", [lambda data: data[:6000], lambda data: data.replace(b'"centre":19.9', b'"centre":18.9')]
+)
+def test_a_damaged_register_gives_no_number(bench, harm):
     bench.record()
-    bench.register_file.write_bytes(bench.register_file.read_bytes()[:6000])
+    bench.register_file.write_bytes(harm(bench.register_file.read_bytes()))
     assert outcome(bench.value(20)) == (None, "bad", ["register_unreadable"])
     assert "calibration.sqlite: cannot be" in bench.refused("record", bench.sheet())
+
+
+def test_a_change_to_one_tag_leaves_the_others_in_force(tmp_path):
+    bench = Bench(tmp_path, CHANNEL + '[channels.s]\nunit = "degC"\ncalibration = "TT-2"\n')
+    bench.record(high_by(1))
+    curves, pipeline = CurvesInForce(bench.rig), Pipeline(bench.rig.plan)
+
+    def refreshed():
+        changed = curves.refresh(pipeline)
+        return changed, *(round(value["value"], 6) for value in values(bench.rig, pipeline, 20)[0].values())
+
+    assert refreshed() == (True, 19, 20)
+    bench.instrument("TT-2")
+    assert refreshed() == (False, 19, 20)
+    bench.record(high_by(2), tag="TT-2")
+    assert refreshed() == (True, 19, 18)
+    bench.ok("withdraw", 2, "--reason", "a mistake")
+    assert refreshed() == (True, 19, 20)
+    bench.instrument("TT-1", "--replace")
+    assert refreshed() == (True, 20, 20)
 
 
 def test_a_writer_holds_up_no_scan_and_a_description_outlives_the_register(bench):

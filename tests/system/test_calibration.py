@@ -81,7 +81,8 @@ async def test_the_published_value_moves_onto_the_truth_and_the_past_stays(tmp_p
     assert "t: taking up calibration 2 of TT-1" in daemon.log
     assert bench.report(2).conditions.scope == "loop"
 
-    assert rigfuse("export", bench.path, "--raw", "-o", raw := tmp_path / "raw.csv").status == 0
+    raw = tmp_path / "raw.csv"
+    assert rigfuse("export", bench.path, "--raw", "-o", raw).status == 0
     replayed = [
         json.loads(line) for line in rigfuse("replay", bench.path, raw, "--format", "jsonl").out.splitlines()
     ]
