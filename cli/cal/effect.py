@@ -109,5 +109,6 @@ def store(
             else "Nothing was stored."
         )
     if closing:
+        closing += [] if since else ["Earlier scans keep their values in a replay."]
         print(*closing, sep="\n")
         wait_until(moment)
