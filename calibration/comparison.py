@@ -50,7 +50,7 @@ def judge(error: float, expanded: float, tolerance: float) -> Verdict:
 
 
 def worst(verdicts: Sequence[Verdict | None]) -> Verdict | None:
-    return max(filter(None, verdicts), key=get_args(Verdict).index, default=None)
+    return next((verdict for verdict in reversed(get_args(Verdict)) if verdict in verdicts), None)
 
 
 def by_level(readings: Sequence[Reading]) -> list[list[int]]:
