@@ -35,7 +35,7 @@ def command(
         datetime | None,
         typer.Option("--to", metavar="T", formats=_LOCAL_TIME, help="Up to, but not at, this time."),
     ] = None,
-    output: Annotated[Path | None, typer.Option(metavar="FILE", help="In place of standard output.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Instead of standard output.")] = None,
     output_decimal: Annotated[
         Literal["point", "comma"],
         typer.Option(help="With comma, semicolons part the cells, as Excel in Brazil expects."),

@@ -130,9 +130,26 @@ async def test_every_type_over_every_link(tmp_path, scheme, width):
     registers = {"on": 1001, "off": 1002, "short": 3001, "long": 5001, "next": 5001 + width}
     registers |= {f"f{i}": 7001 + width * i for i in range(70)}
     signals = Fixed(on=1, off=0, short=-12, long=-2_000_000_001, next=7) | {f"f{i}": i / 4 for i in range(70)}
-    rig = computer(tmp_path, registers, f'addresses_per_value = {width}\ntimeout = "20 s"', scheme)
+    rig = computer(tmp_path, registers, f'addresses_per_value = {width}\ntimeout = "3 s"', scheme)
     async with serve(rig, Fixed(signals)), driver_of(rig) as driver:
         assert list((await driver.read()).values) == list(signals.values())
+        assert [probe.raw for probe in await driver.probe()] == list(signals.values())
+
+
+async def test_a_wrong_register_spoils_one_channel(tmp_path):
+    def answer(start, count):
+        return (
+            2
+            if 7003 in range(start, start + count)
+            else struct.pack(f">{count}f", *range(start, start + count))
+        )
+
+    async with stand_in(answer) as (port, _):
+        rig = computer(tmp_path, {f"r{n}": n for n in range(7001, 7006)}, 'timeout = "3 s"', "rtu+tcp", port)
+        async with driver_of(rig) as driver:
+            sample = await driver.read()
+    assert list(sample.values) == pytest.approx([7001, 7002, math.nan, 7004, 7005], nan_ok=True)
+    assert sample.faults[2] == Fault.REFUSED
 
 
 async def test_two_addresses_a_value_count_words_in_the_devices_order(tmp_path):

@@ -7,6 +7,8 @@ from fluids.flow_meter import differential_pressure_meter_solver
 
 from rigfuse.config import InputError, Readings
 from rigfuse.fusion import Pipeline, aga8
+from rigfuse.fusion.monte_carlo import Settings, monte_carlo
+from rigfuse.fusion.review import Review
 from support import public_data
 from support.rigs import evaluate, rig_of
 
@@ -273,6 +275,18 @@ def test_a_shut_in_meter_adds_nothing_to_a_total():
     )
     assert found.u[volume, -1] < 0.01 * found.value[volume, -1]
     assert found.value[found.names.index("volume.missing_time"), -1] == 0
+
+
+@pytest.mark.parametrize(
+    ("rig", "raw", "name"),
+    [(station, [40], "plate.base_flow"), (lambda: chromatograph(0.05), [94, 4], "gas.density")],
+    ids=["orifice", "chromatograph"],
+)
+def test_monte_carlo_through_the_libraries_agrees_with_first_order(rig, raw, name):
+    review = Review(Pipeline(rig().plan), Readings.of([[x] for x in (*raw, 6, 20)]))
+    [trials], first = monte_carlo(review, [name], Settings(trials=10_000)).summaries, review.context[name]
+    assert trials["u"] == pytest.approx(first.u[0], rel=0.03)
+    assert trials["value"] == pytest.approx(first.value[0], abs=0.05 * first.u[0])
 
 
 def test_a_dead_transmitter_is_not_a_shut_in_meter():

@@ -10,6 +10,8 @@ from fluids.friction import Colebrook
 from rigfuse.config import Readings
 from rigfuse.fusion import Pipeline
 from rigfuse.fusion.flags import GOOD
+from rigfuse.fusion.monte_carlo import Settings, monte_carlo
+from rigfuse.fusion.review import Review
 from support import public_data
 from support.processes import rigfuse
 from support.rigs import evaluate, rig_of
@@ -49,6 +51,27 @@ def test_the_reference_values_by_first_order():
     covariances = [a.covariance(b)[0] for a, b in ((v, f), (v, q), (f, q))]
     assert covariances == pytest.approx([-1.66e-4, 4.85e-3, -5.32e-6], rel=3e-3)
     assert (found.quality == GOOD).all()
+
+
+def test_the_reference_values_by_monte_carlo():
+    review = Review(Pipeline(pipe().plan), Readings.of([[1.5e5]]))
+    names = ["pipe.velocity", "pipe.friction_factor", "pipe.flow"]
+    outcome = monte_carlo(review, names, Settings(trials=400_000))
+    values, us = ([summary[key] for summary in outcome.summaries] for key in ("value", "u"))
+    assert values == pytest.approx([5.896, 0.01723, 0.0474], rel=1.5e-3)
+    assert us == pytest.approx([0.427, 0.00044, 0.0124], rel=0.012)
+    covariances = [outcome.correlation[i][j] * us[i] * us[j] for i, j in ((0, 1), (0, 2), (1, 2))]
+    assert covariances == pytest.approx([-1.70e-4, 4.89e-3, -5.39e-6], rel=0.012)
+
+
+@pytest.mark.parametrize("dp", [0, 1e4])
+def test_monte_carlo_near_zero_lies_within_the_published_interval(dp):
+    review = Review(Pipeline(pipe(1e4, 0, 0).plan), Readings.of([[dp]]))
+    [trials] = monte_carlo(review, ["pipe.velocity"], Settings(trials=20_000)).summaries
+    found = evaluate(pipe(1e4, 0, 0), dp=dp)["pipe.velocity"]
+    assert np.abs(np.subtract(trials["interval"], found["value"])).max() == pytest.approx(
+        found["expanded"], rel=0.03
+    )
 
 
 @pytest.mark.parametrize("dp", [30, 2e3, 1e6])

@@ -1,0 +1,118 @@
+"""`rigfuse pitot`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from .common import output_file, show, table
+from .table_options import table_options
+
+if TYPE_CHECKING:
+    from ..drivers.recordings import TableOptions
+
+group = typer.Typer(help="Plan and evaluate a Pitot traverse.", no_args_is_help=True, rich_markup_mode=None)
+
+Diameter = Annotated[str, typer.Option(metavar="LENGTH", help="The pipe's bore, such as 492mm.")]
+Rule = Annotated[Literal["log-linear", "log-tchebycheff"], typer.Option(help="Where the points lie.")]
+Points = Annotated[int, typer.Option(metavar="N", help="Points on a radius: 3, 4 or 5.")]
+Offset = Annotated[
+    str, typer.Option(metavar="LENGTH", help="From the depth scale's zero to the pipe's inner wall.")
+]
+
+
+@group.command()
+def positions(
+    diameter: Diameter, rule: Rule = "log-linear", points: Points = 5, offset: Offset = "0mm"
+) -> None:
+    """Give the insertion depth of each point."""
+    from ..fusion.traverse import CENTRE
+    from .pitot_inputs import geometry
+
+    bore, start, places = geometry(diameter, offset, rule, points)
+    rows = [
+        ("centre" if number == CENTRE else str(number), f"{y:.3f}", f"{1000 * (start + y * bore):.1f}")
+        for number, y in places.items()
+    ]
+    show(table("point>", "y/D>", "depth [mm]>", rows=rows))
+
+
+@group.command()
+@table_options
+def evaluate(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The sheet of readings: CSV or .xlsx.")],
+    diameter: Diameter,
+    density: Annotated[str, typer.Option(metavar="AMOUNT", help="The fluid's, such as 998kg/m3.")],
+    coefficient: Annotated[
+        list[str],
+        typer.Option(
+            metavar="CD", help="The probe's coefficient; or RE=CD, once for each point of its curve."
+        ),
+    ],
+    u: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--u",
+            metavar="NAME=SIZE",
+            help="A standard uncertainty, such as coefficient=0.76% (required) or tape=1mm. Repeat it.",
+        ),
+    ] = None,
+    rule: Rule = "log-linear",
+    points: Points = 5,
+    offset: Offset = "0mm",
+    viscosity: Annotated[
+        str | None, typer.Option(metavar="AMOUNT", help="For a coefficient's curve, such as 1cP.")
+    ] = None,
+    probe_diameter: Annotated[
+        str | None,
+        typer.Option(metavar="LENGTH", help="The length in the curve's Re, if not the pipe's bore."),
+    ] = None,
+    meter: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FLOW", help="A reading of the meter under test, such as 1770m3/h. Repeat it."),
+    ] = None,
+    coverage: Annotated[float, typer.Option(help="Of the expanded uncertainty.")] = 0.9545,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the profile: .png, .svg or .pdf.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a printable HTML report.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in SI units.")] = False,
+    *,
+    table: "TableOptions",
+) -> None:
+    """Give the velocity, the flow and their budget from one or two traverses."""
+    import json
+
+    from ..calibration.traverse_sheet import read_points
+    from ..config import InputError
+    from ..drivers.recordings import read_table
+    from ..fusion import traverse
+    from .pitot_inputs import geometry, read_setup
+    from .pitot_output import Summary
+
+    if not 0.5 <= coverage <= 0.9999:
+        raise InputError("--coverage: must be from 0.5 to 0.9999")
+    bore, start, places = geometry(diameter, offset, rule, points)
+    setup = read_setup(bore, density, coefficient, u or [], viscosity, probe_diameter, meter or [])
+    sheet = read_table(file, table)
+    result = traverse.evaluate(read_points(sheet, places, bore, start), setup)
+    summary = Summary(result, setup, f"{rule}, {points} points a radius", coverage)
+    if plot or report:
+        from ..calibration import figures, pages
+        from .plots.traverse import profile
+
+        with profile(result, coverage) as drawn:
+            if plot:
+                figures.save(drawn, plot)
+            if report:
+                page = pages.render(
+                    "traverse.html", summary=summary, sheet=sheet, plot=figures.inline_svg(drawn)
+                )
+                with output_file(report, file) as written:
+                    written.write(page.encode())
+    if as_json:
+        print(json.dumps(summary.data(), indent=2))
+    else:
+        show(*summary.text())
