@@ -117,7 +117,8 @@ def _rows(review: Review, name: str, quantity: Quantity) -> list[Data]:
         if not contribution and label not in origins:
             continue
         # A source with no size of its own to show is given as its effect on the result.
-        own, unit = origins.get(label) or ({s: abs(p) for s, p in parts.items()}, review.units[name].text)
+        effect = parts if len(parts) > 1 else dict.fromkeys(parts, contribution)
+        own, unit = origins.get(label) or (effect, review.units[name].text)
         u = math.hypot(*own.values())
         direction = sum(part * own.get(source, 0.0) for source, part in parts.items())
         first = next(iter(parts))

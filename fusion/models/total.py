@@ -107,12 +107,12 @@ class Total(Model):
                 state, clock[at], intervals, gaps, scans[:, at], new[:, at], counted[at], flags
             )
             histories.append(history)
-            start = at.stop
-        self.state, self._resumed = state, False
+            start, self._resumed = at.stop, False
+        self.state = state
         return self._report(context, state, _History.join(histories))
 
     def _judge_first_interval(self, state: _State, known: int, intervals: Array, gaps: Mask) -> _State:
-        if known == 0 and self._resumed:
+        if self._resumed and not state.sums[_COVERED]:
             gaps |= intervals > GAP_SECONDS
         first = self.cadence.recent[0] if known == 1 else 0.0
         if intervals[0] > 0 and first > max(GAP_INTERVALS * intervals[0], GAP_SECONDS):

@@ -1,6 +1,8 @@
 import json
+import time
 from contextlib import closing
 from dataclasses import replace
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -156,6 +158,47 @@ def test_a_total_too_long_to_add_up_again(journalled, monkeypatch):
     latest = explained(path, "sum", "--seq", "latest", "--monte-carlo")
     assert latest["seq"] == scans[-1].seq
     assert latest["monte_carlo"]["u"] == pytest.approx(scans[-1].values["sum"]["u"], rel=0.01)
+
+
+def test_a_journalled_scan_keeps_its_calibration(tmp_path):
+    path, sheet = tmp_path / "rig.toml", tmp_path / "sheet.csv"
+    path.write_text('[rig]\nname = "r"\n[channels.t]\nunit = "degC"\ncalibration = "T1"')
+    today = date.today()
+
+    def cal(command, *args):
+        done = rigfuse("cal", command, path, *args)
+        assert done.status == 0, done.err
+
+    def record(offset, *args):
+        rows = [
+            f"{25 * i},{way},{10 + 5 * i + offset},{10 + 5 * i}" for i in range(5) for way in ("up", "down")
+        ]
+        head = ["tag,T1", "serial number,7", f"date,{today - timedelta(3)}", "reference standards,S1"]
+        columns = "level [%],direction,reference [degC],indication [degC]"
+        sheet.write_text("\n".join([*head, "operators,Operator 1", "", columns, *rows, *rows]))
+        cal("record", sheet, *args)
+
+    cal(
+        "instrument",
+        *["T1", "--serial", "7", "--unit", "degC", "--range", "10", "30", "--resolution", "0.01"],
+    )
+    dates = "--date", today - timedelta(30), "--expires", today + timedelta(300)
+    cal(
+        "standard", *["S1", "--unit", "degC", "--expanded", "0.06", "--k", "2", "--certificate", "C1"], *dates
+    )
+    record(0.25)
+    readings = replace(Readings.of([[20.0]]), time=np.array([time.time_ns() // 1000]), dated=True)
+    with closing(Journal(tmp_path / "state")) as journal:
+        Hub(load_rig(path), journal).process(readings)
+    record(0.5, "--supersedes", 1, "--reason", "Wrong readings")
+
+    then, now = (
+        explained(path, "t", "--seq", "latest", "--monte-carlo"),
+        explained(path, "t", "--set", "t=20"),
+    )
+    assert (then["value"], now["value"]) == pytest.approx((20.25, 20.5))
+    assert [row["source"] for row in then["budget"]] == ["S1#C1", "T1#1.fit"]
+    assert then["monte_carlo"]["u"] == pytest.approx(0.03, rel=0.03)
 
 
 def test_a_scan_that_the_journal_lacks(journalled):

@@ -89,6 +89,14 @@ def test_a_restart_gives_what_a_replay_does(stop):
     )
 
 
+def test_restarts_after_single_scans_are_not_taken_for_the_usual_interval():
+    rig = totalled()
+    run = Run(rig, series(rig, [0], q=[1]))
+    for clock in (100, 200):
+        run = Run(rig, series(rig, [clock], q=[1]), pipeline=resumed(rig, run))
+    assert (run.value("sum")[-1], run.value("sum.missing_time")[-1]) == (0, 200)
+
+
 def test_the_saved_state_does_not_grow():
     rig = totalled()
     assert (
