@@ -158,7 +158,8 @@ class LineDriver(Driver):
         party.lines = self._splitter(mid_line=party.lines.in_line and bool(party.owing(now)))
 
         patience = table.timeout
-        others = [each for each in party.talkers.values() if each is not talker and not each.silences]
+        neighbours = (party.talkers.get(cast(bytes, cast(LineDevice, d.table).request)) for d in link.devices)
+        others = [each for each in neighbours if each and each is not talker and not each.silences]
         if talker.silences and others and talker.silences % FULL_TRY_EVERY:
             patience = min(patience, max(link.slack, 1.5 * talker.latency))
         talker.pattern, party.spoke_last = table.reply, talker

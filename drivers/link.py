@@ -41,6 +41,7 @@ class Link:
         self.opened = 0.0  # when the current connection was made
         # How long the link can be held up before a reading on it is in danger of going stale.
         self.slack = math.inf
+        self.devices: Sequence[Device] = ()
         self._silences = 0
         self._shared: dict[object, Any] = {}
         self._connection: _Connection | None = None
@@ -50,6 +51,7 @@ class Link:
 
     def serve(self, devices: Sequence[Device]) -> None:
         """Note the devices that are on the link now. Their line settings hold from the next `open`."""
+        self.devices = devices
         self.slack = min(((device.max_age - device.period) / 2 for device in devices), default=math.inf)
         if devices:
             self.endpoint = devices[0].table.url.endpoint

@@ -8,6 +8,7 @@ Invariants:
 
 import asyncio
 import time
+from typing import cast
 
 from ...config import Fault
 from ...config.devices.modbus import ModbusDevice
@@ -62,7 +63,7 @@ class ModbusClient:
         only shows whether the unit answers. It is never held back, so its data must not be used.
         """
         bus = self._bus
-        if brief or not self._unit.silent or all(unit.silent for unit in bus.units.values()):
+        if brief or not self._unit.silent or not self._others_answer():
             return await self._exchange(pdu, size, brief, scout)
         async with bus.retries:
             await asyncio.sleep(bus.next_retry - time.monotonic())
@@ -74,6 +75,10 @@ class ModbusClient:
                     now = time.monotonic()
                     pause = (now - self._unit.asked) * (1 / RETRY_SHARE - 1)
                     bus.next_retry = now + min(pause, LONGEST_RETRY_PAUSE)
+
+    def _others_answer(self) -> bool:
+        ids = {cast(ModbusDevice, device.table).unit_id for device in self.link.devices}
+        return any(not unit.silent for number, unit in self._bus.units.items() if number in ids)
 
     async def _exchange(self, pdu: bytes, size: int | None, brief: bool, scout: bool) -> bytes:
         link, table, unit = self.link, self.table, self._unit

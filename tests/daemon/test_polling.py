@@ -145,3 +145,13 @@ async def test_nan_infinity_and_codes_for_no_value_are_invalid(tmp_path):
 def test_settings_that_cannot_work_are_refused(text, message):
     with pytest.raises(InputError, match=message):
         rig(text)
+
+
+async def test_an_instrument_makes_no_room_for_a_neighbour_that_a_reload_removed(fast):
+    alone = line("a", at := url())
+    async with field_of(rig(alone, line("b", at))) as field:
+        await field.until()
+        field.reload(rig(alone))
+        field.faults.add("dead:for=30s")
+        await field.scans(30)
+        await field.until(within=10)
