@@ -95,14 +95,21 @@ def _download(place: str, table: EnronDevice, archive: str) -> list[Record]:
 
     from ..config import InputError
     from ..drivers import DeviceError, Link
-    from ..drivers.enron.archive import download
+    from ..drivers.enron.archive import download, overlooked
 
     async def fetch() -> list[Record]:
         link = Link(table.url.endpoint)
         with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
             task = bar.add_task(archive, total=table.archives[archive][1].records)
             try:
-                return await download(table, archive, link, lambda: bar.advance(task))
+                records = await download(table, archive, link, lambda: bar.advance(task))
+                for index in await overlooked(table, archive, link, records):
+                    print(
+                        f"Warning: {place}: the computer also has a record {index}, which was not written. "
+                        "Check records and first_index",
+                        file=sys.stderr,
+                    )
+                return records
             finally:
                 await link.close()
 

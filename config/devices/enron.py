@@ -8,7 +8,7 @@ from pydantic import Field, StringConstraints, model_validator
 from ..channels import ChannelTable
 from ..errors import RigKeyError
 from ..schema import Table
-from .modbus import ModbusDevice, Order
+from .modbus import ModbusChannel, ModbusDevice, Order
 
 TypeName = Literal["bool", "int16", "uint16", "int32", "uint32", "float32"]
 DateFormat = Literal["MMDDYY", "DDMMYY", "YYMMDD"]
@@ -47,6 +47,10 @@ class EnronChannel(ChannelTable):
             raise ValueError(f"register {self.number} is an archive. `rigfuse archive` reads those")
         if self.kind == "bool" and self.order:
             raise ValueError("a boolean has no byte order")
+        if self.size:
+            # So that a code such as 0x8000 is read with the type's sign, as on any Modbus device.
+            alike = {"unit": "1", "address": 0, "type": self.kind, "invalid": self.invalid}
+            self.invalid[:] = ModbusChannel.model_validate(alike).invalid
         return self
 
 

@@ -1,6 +1,7 @@
 """Downloads one archive of a flow computer."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 from ...config import Fault, InputError
 from ...config.devices.enron import Archive, EnronDevice
@@ -45,6 +46,22 @@ async def download(
         )
     _check_stamps(records, archive)
     return oldest_first(records)
+
+
+async def overlooked(table: EnronDevice, name: str, link: Link, records: list[Record]) -> list[int]:
+    """The indices on either side of the stated ring that hold a record which is not among `records`."""
+    register, archive = table.archives[name]
+    client, known, found = ModbusClient(table, link), {record.time for record in records}, []
+    for index in (archive.indices.start - 1, archive.indices.stop):
+        # Any answer is allowed out here, and so is none.
+        with suppress(DeviceError, ValueError):
+            if 0 <= index <= 65535:
+                record = decode_record(
+                    index, await client.read(request(register, index), None), archive, table.order
+                )
+                if record and record.time and record.time not in known:
+                    found.append(index)
+    return found
 
 
 async def _fetch(client: ModbusClient, register: int, index: int, before: bytes | None) -> bytes:

@@ -262,7 +262,7 @@ LAYOUT = 'hourly = { records = 7, columns = ["pressão [bar]", "=1+1"] }'
 
 
 async def archive(folder, *arguments, slots=SLOTS, keys=LAYOUT):
-    async with stand_in(lambda _, index: slots[index]) as (port, _):
+    async with stand_in(lambda _, index: slots.get(index, 3)) as (port, _):
         rig = computer(folder, {"p": 7001}, f'timeout = "20 s"\n{keys}', "rtu+tcp", port)
         return await asyncio.to_thread(rigfuse, "archive", rig.path, *arguments)
 
@@ -277,6 +277,16 @@ async def test_the_command_writes_a_wrapped_ring_with_empty_slots_and_an_impossi
         "2026-03-01 02:00:00,1,40.25,,",
     ]
     assert done.status == 0 and "Empty slots: 3. Records with an impossible date: 1" in done.err
+
+
+async def test_a_ring_that_is_larger_than_stated_is_noticed(tmp_path):
+    more = {0: struct.pack(">4f", 30126, 30000, 1, 2), 8: SLOTS[1]}  # 8 only wraps round to 1
+    done = await archive(tmp_path, "hourly", slots=SLOTS | more)
+    assert done.status == 0 and "also has a record 0" in done.err and "record 8" not in done.err
+
+
+def test_a_code_for_no_value_is_read_with_the_types_sign(tmp_path):
+    assert computer(tmp_path, {"a": "3001, invalid = [0x8000]"}).channels["a"].invalid == [-32768]
 
 
 async def test_a_range_for_excel_in_brazil(tmp_path):
