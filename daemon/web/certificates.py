@@ -4,7 +4,6 @@ Their plots take matplotlib a second or two and tens of megabytes, which the dae
 """
 
 import asyncio
-import os
 import sys
 from contextlib import suppress
 
@@ -44,9 +43,6 @@ class Certificates:
             stdin=pipe, stdout=pipe, stderr=pipe,
         )  # fmt: skip
         try:
-            if hasattr(os, "setpriority"):
-                with suppress(OSError):
-                    os.setpriority(os.PRIO_PROCESS, process.pid, 10)
             # The rig as it was loaded: its file may have been edited since.
             order = [self._rig.text, str(self._rig.path.absolute()), calibration]
             page, errors = await process.communicate(orjson.dumps(order))

@@ -25,6 +25,8 @@ _PURPOSE = {
     "turbine": ("base_flow", "mass_flow"),
     "gas": ("density",),
 }
+# Kinds that come before or after the rest: what sums up other models, and what only serves them.
+_PLACE = {"merge": -1, "total": -1, "gas": 1}
 
 
 def known_name(rig: Rig, name: str) -> str:
@@ -72,12 +74,13 @@ def _usual_headline(rig: Rig) -> list[str]:
 
     In a crowd, models that feed others give way.
     """
-    steps = rig.plan.steps
+    kinds = {name: keys["kind"] for name, keys in rig.models.items()}
+    steps = sorted(rig.plan.steps, key=lambda step: _PLACE.get(kinds[step.model.name], 0))
     used = {name.partition(".")[0] for step in steps for name in step.inputs}
     candidates = [((False, -1), section.solid_fraction) for section in sections(rig.plan)]
     placed = {name for _, name in candidates}
     for step in steps:
-        purpose = _PURPOSE.get(rig.models[step.model.name]["kind"], ())
+        purpose = _PURPOSE.get(kinds[step.model.name], ())
         outputs = [output for output in purpose if output in step.outputs] or [next(iter(step.outputs))]
         feeds = step.model.name in used and len(outputs) == 1
         names = [name for output in outputs if (name := step.outputs[output][0]) not in placed]

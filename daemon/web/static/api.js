@@ -10,8 +10,7 @@ export class Refusal extends Error {
   }
 }
 
-export async function get(path, patience = 20) {
-  const controller = new AbortController();
+export async function get(path, { patience = 20, controller = new AbortController() } = {}) {
   const timer = setTimeout(() => controller.abort(), 1000 * patience);
   try {
     const reply = await fetch(address(path), { cache: "no-store", signal: controller.signal });

@@ -93,7 +93,7 @@ export function chart(node, trace, onCursor) {
       cursor: { y: false, drag: { x: false, y: false }, points: { show: false } },
       scales: { x: { range: () => [end - trace.span, end] }, y: { range: paddedRange } },
       axes: [
-        { ...axis, size: 24, gap: 6, space: 90, values: timeLabels },
+        { ...axis, size: 24, gap: 6, space: 72, values: timeLabels },
         {
           ...axis,
           space: 26,

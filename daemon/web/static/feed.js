@@ -31,7 +31,7 @@ export async function follow(onAnswer, onState) {
     const asked = stopwatch();
     let answer;
     try {
-      answer = await get("panel/live", PATIENCE);
+      answer = await get("panel/live", { patience: PATIENCE });
     } catch (error) {
       state = error instanceof Refusal && error.status === 401 ? "refused" : "lost";
       return RETRY;

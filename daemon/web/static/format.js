@@ -13,7 +13,10 @@ function fixed(number, places) {
 
 /** As the GUM advises (7.2.6): the uncertainty to two digits, and the value to match. */
 export function rounded(value, uncertainty) {
-  if (!(uncertainty > 0)) return [significant(value, 7), "0"];
+  // With no uncertainty to go by, a counter keeps all its whole digits.
+  if (!(uncertainty > 0)) {
+    return [Math.abs(value) >= 1e6 && Math.abs(value) < 1e15 ? typeset(value.toFixed(0)) : significant(value, 7), "0"];
+  }
   const places = 1 - exponentOf(uncertainty);
   if (places < -6 || places > 9) {
     const digits = places + Math.floor(Math.log10(Math.abs(value) || uncertainty));

@@ -40,7 +40,7 @@ export function trends(rig) {
   const spans = Object.values(WINDOWS);
   let span = spans.includes(saved.span) ? saved.span : (spans.find((s) => s >= 100 * rig.period) ?? spans.at(-1));
   let last = null; // the newest scan's seq and time
-  let request = 0;
+  let request = null;
   let retry;
 
   const names = [...(saved.names ?? []), ...rig.headline, ...rig.values.map(({ name }) => name)];
@@ -74,12 +74,19 @@ export function trends(rig) {
     if (last) loadHistory();
   }
 
-  async function loadHistory() {
-    const own = ++request;
+  /** Requests left running would take the browser's few connections from the live scans. */
+  function abandon() {
+    request?.abort();
+    request = null;
     clearTimeout(retry);
+  }
+
+  async function loadHistory() {
+    abandon();
+    const own = (request = new AbortController());
     const query = new URLSearchParams([...lanes.map(({ name }) => ["name", name]), ["last", span], ["points", HISTORY_POINTS]]);
     try {
-      const history = await get(`api/v1/history?${query}`);
+      const history = await get(`api/v1/history?${query}`, { patience: 60, controller: own });
       if (own !== request) return;
       const times = history.time.map(secondsOf);
       for (const { name, trace } of lanes) trace.load(times, history.step, history.values[name]);
@@ -119,8 +126,7 @@ export function trends(rig) {
       node.scrollIntoView({ block: "nearest" });
     },
     close() {
-      request += 1;
-      clearTimeout(retry);
+      abandon();
       for (const each of lanes) each.chart?.close();
     },
   };

@@ -51,7 +51,7 @@ export function valueList(rig, explain) {
   const groups = grouped(rig).map(({ title, note, members }) => {
     const rows = members.map((member) => row(member, explain));
     const classes = rows.length > SHORT_GROUP ? "group long" : "group short";
-    const heading = html("h3", {}, title, html("small", {}, note));
+    const heading = html("h3", {}, title, note !== title && html("small", {}, note));
     return { rows, node: html("div", { class: classes }, heading, rows.map((r) => r.node)) };
   });
   const rows = groups.flatMap((group) => group.rows);

@@ -188,7 +188,8 @@ async def test_budgets_leave_a_total_as_it_was(tmp_path):
 
 
 async def test_a_budget_keeps_to_its_scan_while_scanning_goes_on(tmp_path):
-    body = '[channels.q]\nunit = "L/s"\nu = 0.1\n[models.mean]\nkind = "average"\ninput = "q"\nwindow = "3 s"\nunit = "m^3/s"'
+    body = '[channels.q]\nunit = "L/s"\nu = 0.1\n'
+    body += '[models.mean]\nkind = "average"\ninput = "q"\nwindow = "3 s"\nunit = "m^3/s"'
 
     class Overtaken:
         async def run(self, job, *arguments):
@@ -217,5 +218,5 @@ def test_the_usual_headline():
     assert for_the_page(rig_of(channels), None)["headline"] == [f"c{i}" for i in range(6)]
     feeders = "".join(f'[models.f{i}]\nkind = "formula"\nexpression = "2 * c{i}"\n' for i in range(9))
     rig = rig_of(channels + feeders + '[models.all]\nkind = "merge"\ninputs = ["f0", "f1", "f2", "f3", "f4"]')
-    assert for_the_page(rig, None)["headline"] == ["f0", "f5", "f6", "f7", "f8", "all"]
+    assert for_the_page(rig, None)["headline"] == ["all", "f0", "f5", "f6", "f7", "f8"]
     assert for_the_page(rig, ["c3", "all"])["headline"] == ["c3", "all"]
