@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import signal
+import sys
 from pathlib import Path
 
 from .common import RigFile, stop_on_signals
@@ -29,6 +30,8 @@ async def _run(rig_file: Path) -> None:
     from ..daemon.tasks import DetachedExecutor, race
 
     loop.set_default_executor(DetachedExecutor())
+    # A scan gives up the interpreter at each system call, and a busy worker would keep it for 5 ms each time.
+    sys.setswitchinterval(0.0005)
 
     async def reloads() -> None:
         while await hangup.wait():

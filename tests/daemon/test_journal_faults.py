@@ -5,11 +5,10 @@ A copy of the state folder taken in mid-run is what a crash at that moment would
 
 import logging
 import os
-import resource
 import shutil
 import sqlite3
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
@@ -17,7 +16,7 @@ import pytest
 from rigfuse.config import InputError
 from rigfuse.daemon import journal as journal_module
 from rigfuse.daemon import journal_file, journal_space
-from support.recorded import feed, opened, plain_rig
+from support.recorded import feed, no_file_beyond, opened, plain_rig
 
 TOTAL = '[models.volume]\nkind = "total"\ninput = "c0"\nunit = "l"\n'
 
@@ -40,17 +39,6 @@ async def drained(cursor):
         got += [scan.seq for scan in scans]
         cursor.acknowledge(got[-1])
     return got
-
-
-@contextmanager
-def no_file_beyond(size):
-    """As on a full disk, writes past this offset fail. Python ignores the signal that comes with it."""
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 def overwrite(path, offset, data):

@@ -16,9 +16,9 @@ from rigfuse.config import InputError
 from rigfuse.daemon.tasks import Backoff
 from support.certificates import Authority
 from support.ports import free_port
-from support.recorded import delivered, delivering, feed, plain_rig
+from support.recorded import delivered, delivering, feed, no_file_beyond, plain_rig
 from support.relay import Relay
-from support.rigs import running, scan_where
+from support.rigs import rig_of, running, scan_where
 from support.servers import Mosquitto, mosquitto_login
 from support.subscriber import Subscriber
 from support.waiting import until
@@ -74,6 +74,19 @@ async def test_a_link_that_dies_silently_moves_no_cursor(tmp_path, mosquitto):
             relay.dead = False
             await until(lambda: 103 in subscriber.seqs)
     assert list(dict.fromkeys(subscriber.seqs)) == list(range(1, 104))
+
+
+async def test_a_running_daemon_publishes_through_a_full_disk(tmp_path, mosquitto):
+    rig = rig_of(f'[channels.a]\nunit = "mm"\n[mqtt]\nurl = "{mosquitto.url}"', tmp_path, period="20 ms")
+    with Subscriber(mosquitto.port) as subscriber:
+        async with running(rig) as hub:
+            await until(lambda: subscriber.scans)
+            with no_file_beyond(4096):
+                await until(lambda: subscriber.seqs[-1] > hub.journal.reader.latest().seq + 30)
+                assert hub.health.journal.ok is False
+            await until(lambda: hub.health.journal.ok)
+        await until(lambda: len(subscriber.scans) == hub.health.scans)
+    assert subscriber.scans == [json.loads(scan.json) for scan in hub.journal.reader.between()]
 
 
 async def test_the_value_topics_keep_to_their_rate_and_each_has_its_turn(tmp_path, mosquitto):

@@ -166,7 +166,7 @@ async def test_a_wrong_file_is_refused_and_the_old_rig_runs_on(rig_file, caplog)
     assert "Traceback" not in caplog.text and "s3cret" not in caplog.text
 
 
-def test_sighup_reloads_the_process(rig_file, processes):
+def test_sighup_reloads_the_process_and_a_second_one_is_refused(rig_file, processes):
     daemon, reader = (
         processes.start("run", rig_file).says("scanning"),
         JournalReader(rig_file.parent / "state"),
@@ -177,7 +177,8 @@ def test_sighup_reloads_the_process(rig_file, processes):
     edit(rig_file, "* *", "*")
     daemon.send_signal(signal.SIGHUP)
     wait_for(lambda: (scan := reader.latest()) and "double" in scan.values)
-    assert daemon.stop() == 0
+    second = processes.start("run", rig_file).says("another rigfuse is running")
+    assert (second.wait(60), daemon.stop()) == (2, 0)
     assert "Traceback" not in daemon.log
 
 

@@ -1,6 +1,7 @@
 """A hub that a test feeds by hand, with its real journal and outputs."""
 
 import asyncio
+import resource
 from contextlib import asynccontextmanager, closing, contextmanager
 
 import numpy as np
@@ -63,3 +64,14 @@ async def delivering(rig):
 async def delivered(hub, name, timeout=60):
     async with asyncio.timeout(timeout):
         await hub.cursors[name].caught_up()
+
+
+@contextmanager
+def no_file_beyond(size):
+    """As on a full disk, writes past this offset fail. Python ignores the signal that comes with it."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
