@@ -7,6 +7,8 @@ import logging
 import math
 import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 
@@ -51,6 +53,8 @@ class Hub:
         self.cursors: dict[str, Cursor] = {}
         self._recent: deque[Scan] = deque()
         self._arrival = asyncio.Event()
+        self._lull = asyncio.Event()
+        self._lull.set()
         stage = Stage.of(rig)
         stage.pipeline.restore(journal.memory())
         self.switch(stage)
@@ -87,6 +91,25 @@ class Hub:
         self.health.scans += len(readings)
         self._wake()
         return results
+
+    @contextmanager
+    def scanning(self) -> Iterator[None]:
+        """Bulk work stands back for a scan, for half a period at most.
+
+        A scan needs many turns of the event loop, and would otherwise share each with a slice of a backlog.
+        """
+        self._lull.clear()
+        timer = asyncio.get_running_loop().call_later(min(self.stage.rig.period / 2, 0.1), self._lull.set)
+        try:
+            yield
+        finally:
+            timer.cancel()
+            self._lull.set()
+
+    async def give_way(self) -> None:
+        """Call it before each slice of bulk work."""
+        await asyncio.sleep(0)
+        await self._lull.wait()
 
     async def maintain(self) -> None:
         """One round of the journal's upkeep, off the event loop."""
@@ -129,6 +152,7 @@ class Hub:
             recent, last = self._recent, self.journal.last_seq
             if recent and (start := seq + 1 - recent[0].seq) >= 0:
                 return list(islice(recent, start, start + min(limit, last - seq)))
+            await self.give_way()
             try:
                 scans = await asyncio.to_thread(self.journal.after, seq, limit)
             except DamagedError:

@@ -81,11 +81,12 @@ class Daemon:
         while True:
             slot = await schedule.next()
             async with self._scanning:
-                if slot.clock - refreshed >= CURVES_PERIOD:
-                    hub.refresh_curves()
-                    refreshed = slot.clock
-                readings = await self._acquisition.scan(slot)
-                hub.process(replace(readings, clock=np.array([timeline.clock(slot)])))
+                with hub.scanning():
+                    if slot.clock - refreshed >= CURVES_PERIOD:
+                        hub.refresh_curves()
+                        refreshed = slot.clock
+                    readings = await self._acquisition.scan(slot)
+                    hub.process(replace(readings, clock=np.array([timeline.clock(slot)])))
             hub.health.missed += slot.missed
             hub.health.scan_seconds = time.monotonic() - slot.clock
 

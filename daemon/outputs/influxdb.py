@@ -119,7 +119,7 @@ class InfluxOutput(Output):
             lines += encode(scan)
             if len(lines) - sliced >= SLICE_LINES:
                 sliced = len(lines)
-                await asyncio.sleep(0)
+                await self.hub.give_way()
         refused = await self._send(write, lines)
         self._backoff.reset()
         self._condition.works(f"writing to {self._table.url}")

@@ -16,7 +16,7 @@ from .base import Output
 from .mqtt_link import FAREWELL, IN_FLIGHT, BrokerError, Client, connection, credentials
 
 # Live values never queue behind more than about this many values of a backlog.
-IN_FLIGHT_VALUES = 2000
+IN_FLIGHT_VALUES = 1000
 VALUE_BURST = 10
 # A connection that ends sooner counts as a failed attempt.
 STEADY = 5.0
@@ -87,6 +87,8 @@ class MqttOutput(Output):
                     await client.publish(topic, scans[0].json, qos=1)
                 self._cursor.acknowledge(scans[0].seq)
                 continue
+            if len(scans) == limit:
+                await self.hub.give_way()
             # Tasks start in the order they are made, so the scans go out in order.
             sent = [asyncio.create_task(client.publish(topic, scan.json, qos=1)) for scan in scans]
             try:

@@ -237,3 +237,14 @@ async def test_a_disk_that_hangs_holds_up_no_scan(tmp_path, monkeypatch, locked)
         assert seqs(await cursor.pending(10)) == [6, 7, 8]
         assert hub.journal.reader.latest().seq == 8
         await upkeep
+
+
+async def test_a_backlog_gives_way_to_a_scan_but_not_for_long(tmp_path):
+    with opened(plain_rig(tmp_path)) as hub:
+        turn = asyncio.create_task(hub.give_way())
+        with hub.scanning():
+            for _ in range(2):
+                await asyncio.sleep(0)
+            waited = not turn.done()
+            await asyncio.wait_for(turn, 60)
+    assert waited
