@@ -1,4 +1,4 @@
-"""A running daemon through reloads and steps of the wall clock."""
+"""A running daemon through reloads, new calibrations and steps of the wall clock."""
 
 import asyncio
 import json
@@ -10,10 +10,12 @@ from itertools import pairwise
 
 import pytest
 
+from rigfuse.calibration.in_force import described_pipeline
 from rigfuse.config import load_rig
 from rigfuse.daemon.journal_reader import JournalReader
 from rigfuse.daemon.service import open_daemon
 from rigfuse.simulators import serve
+from support.calibration import CHANNEL, Bench, rows_of
 from support.ports import free_port, listening
 from support.rigs import Fixed, running, scan_where
 from support.subscriber import Subscriber
@@ -212,3 +214,17 @@ async def test_a_clock_set_back_between_runs_does_not_hide_the_pause(rig_file, m
     after = hub.journal.reader.scan(before.seq + 1)
     assert after.time < before.time and after.era == 1
     assert 0.3 <= after.readings.clock[0] - before.readings.clock[0] < 100
+
+
+async def test_a_new_calibration_is_taken_up_and_journalled_without_a_reload(tmp_path):
+    device = f'[devices.d]\ndriver = "modbus"\nurl = "tcp://127.0.0.1:{free_port()}"\n'
+    bench = Bench(tmp_path, f'{device}{CHANNEL}device = "d"\naddress = 0\ntype = "float32"\n')
+    async with serve(bench.rig, Fixed(t=20)), running(bench.rig) as hub:
+        before = await scan_where(hub, lambda values: values["t"]["value"] == 20)
+        bench.record(rows_of(lambda reference: reference + 1))
+        after = await scan_where(hub, lambda values: values["t"]["value"] == pytest.approx(19))
+    for scan, changes in ((before, 0), (after, 1)):
+        curves = hub.journal.reader.setup(scan.seq).curves
+        assert len(curves["TT-1"]["changes"]) == changes
+        again = described_pipeline(bench.rig, curves).evaluate(scan.readings)
+        assert again.value[0, 0] == scan.values["t"]["value"]
