@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Mask
+from .arrays import Array, Mask, every, some
 from .curves import Curve, Polynomial, horner, outside
 from .quantity import Quantity
 from .readings import Fault, Readings
@@ -69,6 +69,7 @@ class ChannelBank:
             [[c.scale * (p.source.distribution == "poisson") for p in c.components] for c in channels]
         )
         self._counts = self._poisson.any(axis=0)
+        self._any_counts = some(self._counts)
         self._reported = [
             (slot, i, self.row[p.reported_by], p.reported_factor)
             for i, c in enumerate(channels)
@@ -101,9 +102,13 @@ class ChannelBank:
         raw, flags = readings.raw, {}
         x = raw * self._scale + self._offset
         faulty = readings.faults != 0
-        invalid = ~np.isfinite(x) | (raw == self._invalid).any(axis=0) | (self._counts & (raw < 0))
+        invalid = ~np.isfinite(x)
+        if len(self._invalid):
+            invalid |= np.logical_or.reduce(raw == self._invalid)
+        if self._any_counts:
+            invalid |= self._counts & (raw < 0)
         bad = faulty | invalid | outside(x, self._low, self._high)
-        if bad.any():
+        if some(bad):
             for code in np.unique(readings.faults[faulty]):
                 _raise(flags, Fault(code).flag, readings.faults == code)
             _raise(flags, "invalid", invalid & ~faulty)
@@ -111,13 +116,13 @@ class ChannelBank:
             x[bad] = np.nan
 
         spread = self._fixed + self._relative * x
-        if self._counts.any():
+        if self._any_counts:
             # Zero counts do not mean zero uncertainty.
             spread += self._poisson * np.sqrt(np.maximum(raw, 1.0))
         for slot, row, reporter, factor in self._reported:
             spread[slot, row] = x[reporter] * factor
             unknown = ~(x[reporter] > 0) & ~np.isnan(x[row])
-            if unknown.any():
+            if some(unknown):
                 x[row, unknown] = np.nan
                 flags.setdefault(row, {})["no_uncertainty"] = unknown
 
@@ -126,8 +131,8 @@ class ChannelBank:
         squares = parts * parts
         variance = np.add.reduce(squares)
         _raise(flags, "extrapolated", outside(x, *self._span))
-        overflow = ~np.isfinite(value + variance) & ~np.isnan(x)
-        if overflow.any():
+        if not every(finite := np.isfinite(value + variance)):
+            overflow = ~finite & ~np.isnan(x)
             value[overflow] = np.nan
             _raise(flags, "undefined", overflow)
 
@@ -171,7 +176,7 @@ def _padded(rows: list[list[float]], fill: float = 0.0) -> Array:
 
 
 def _raise(flags: dict[int, dict[str, Mask]], word: str, where: Mask) -> None:
-    if where.any():
+    if some(where):
         for row in np.flatnonzero(where.any(axis=1)).tolist():
             raised = flags.setdefault(row, {})
             raised[word] = raised[word] | where[row] if word in raised else where[row]

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, Mask
+from .arrays import Array, Mask, some
 from .merging import inconsistency, weigh
 from .quantity import Quantity
 from .readings import Readings
@@ -88,7 +88,7 @@ class Context:
         """The merge of `inputs`, whose decisions are kept under `name`."""
         merged = self.decide(name, lambda: weigh(inputs))
         estimate = merged.estimate(inputs)
-        if merged.widening.any():
+        if some(merged.widening):
             return estimate + self.error(inconsistency(name), merged.widening)
         return estimate
 

@@ -85,9 +85,11 @@ def conversion(given: Unit, wanted: Unit) -> tuple[float, float] | None:
 
 def horner(coefficients: Array, x: Array) -> tuple[Array, Array]:
     """Values and slopes of the polynomials along the last axis of `coefficients`, with scans as a new one."""
-    value = coefficients[..., -1:] + 0 * x
-    slope = np.zeros_like(value)
-    for power in range(coefficients.shape[-1] - 2, -1, -1):
+    slope = coefficients[..., -1:] + 0 * x
+    if coefficients.shape[-1] == 1:
+        return slope, 0 * slope
+    value = slope * x + coefficients[..., -2:-1]
+    for power in range(coefficients.shape[-1] - 3, -1, -1):
         slope = slope * x + value
         value = value * x + coefficients[..., power : power + 1]
     return value, slope

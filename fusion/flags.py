@@ -6,7 +6,7 @@ the usual case is an empty mapping that costs nothing to carry. Mappings are nev
 
 from collections.abc import Mapping
 
-from .arrays import Mask
+from .arrays import Mask, some
 
 Flags = Mapping[str, Mask]
 
@@ -30,4 +30,4 @@ def combine(first: Flags, second: Flags) -> Flags:
 def restrict(flags: Flags, scans: Mask) -> Flags:
     """The flags on these scans only."""
     kept = {word: at & scans for word, at in flags.items()}
-    return {word: at for word, at in kept.items() if at.any()}
+    return {word: at for word, at in kept.items() if some(at)}

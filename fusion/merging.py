@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from . import flags as flagging
-from .arrays import Array, Mask
+from .arrays import Array, Mask, every, some
 from .flags import Flags
 from .quantity import Quantity, align
 from .sources import Source
@@ -33,7 +33,7 @@ class Weights:
         basis, parts = align(quantities)
         values = _stack([quantity.value for quantity in quantities])
         unused = self.weights == 0
-        if unused.any():
+        if some(unused):
             values = np.where(unused, 0.0, values)
             parts = np.where(unused[:, None], 0.0, parts)
         flags = self.flags
@@ -58,7 +58,7 @@ def weighted_mean(inputs: Mapping[str, Quantity], variances: Sequence[Array]) ->
     usable = np.isfinite(_stack([quantity.value for quantity in inputs.values()]))
     inverse = np.where(usable, 1 / _stack(variances), 0.0)
     total = np.add.reduce(inverse)
-    flags = {} if usable.all() else _missing(inputs, usable)
+    flags = {} if every(usable) else _missing(inputs, usable)
     return Weights(tuple(inputs), inverse / total, flags), total**-0.5
 
 
@@ -66,7 +66,7 @@ def merge(inputs: Mapping[str, Quantity], name: str = "merge") -> Quantity:
     """The best estimate from named measurements of one thing, correlated or not."""
     merged = weigh(inputs)
     estimate = merged.estimate(inputs)
-    if merged.widening.any():
+    if some(merged.widening):
         return estimate + Quantity.measured(0.0, merged.widening, inconsistency(name))
     return estimate
 
@@ -83,7 +83,7 @@ def weigh(inputs: Mapping[str, Quantity]) -> Merged:
     values = _stack([quantity.value for quantity in inputs.values()])
     usable = np.isfinite(values + np.add.reduce(white, axis=1))
     flags: dict[str, Mask] = {}
-    if not usable.all():
+    if not every(usable):
         values = np.where(usable, values, 0.0)
         white = np.where(usable[:, None], white, 0.0)
         flags = _missing(names, usable)
@@ -92,7 +92,7 @@ def weigh(inputs: Mapping[str, Quantity]) -> Merged:
     widening = np.zeros(len(chi2))
     limits = _chi2_limits(len(names))
     failed = chi2 > limits[dof]
-    if failed.any():
+    if some(failed):
         at = np.flatnonzero(failed)
         best = np.full(len(at), np.inf)
         dropped = np.full(len(chi2), -1)
@@ -106,7 +106,7 @@ def weigh(inputs: Mapping[str, Quantity]) -> Merged:
             dropped[at[better]] = i
         flags |= {f"excluded:{names[i]}": dropped == i for i in np.unique(dropped[dropped >= 0])}
         failed &= dropped < 0
-        if failed.any():
+        if some(failed):
             flags["inconsistent"] = failed
             # Inputs that differ with no uncertainty between them leave nothing to widen.
             hopeless = failed & np.isinf(chi2)
@@ -117,7 +117,7 @@ def weigh(inputs: Mapping[str, Quantity]) -> Merged:
 
 
 def _missing(names: Iterable[str], usable: Mask) -> dict[str, Mask]:
-    return {f"missing:{name}": ~ok for name, ok in zip(names, usable, strict=True) if not ok.all()}
+    return {f"missing:{name}": ~ok for name, ok in zip(names, usable, strict=True) if not every(ok)}
 
 
 def _stack(arrays: Sequence[Array]) -> Array:
@@ -132,11 +132,16 @@ def _chi2_limits(inputs: int) -> Array:
     return np.concatenate([[0.0], chdtri(np.arange(1, inputs), SIGNIFICANCE)])
 
 
+@cache
+def _identity(inputs: int) -> Array:
+    return np.eye(inputs)[:, :, None]
+
+
 def _solve(values: Array, white: Array, usable: Mask) -> tuple[Array, Array, Array, Array]:
     """Weights, variance, χ² and its degrees of freedom.
 
     This is w = V⁻¹1 / (1ᵀV⁻¹1) without forming V. The difference between two inputs is pure error, so
-    each difference, made independent of the earlier ones, is regressed out of the estimate. A singular V
+    each difference in turn is regressed out of the estimate and of the other differences. A singular V
     shows as a difference with no variance, which is passed over and adds no degree of freedom.
     """
     count, scans = values.shape
@@ -144,30 +149,34 @@ def _solve(values: Array, white: Array, usable: Mask) -> tuple[Array, Array, Arr
     # Each row is a linear combination of the inputs: its value, its weights, then its contributions.
     rows = np.zeros((count, 1 + count + white.shape[1], scans))
     rows[:, 0] = values
-    rows[:, 1 : 1 + count] = np.eye(count)[:, :, None]
+    rows[:, 1 : 1 + count] = _identity(count)
     rows[:, errors] = white
     floors = _SINGULAR * np.add.reduce(white * white, axis=1)
-    complete = usable.all()
-    estimate = rows[0] if complete else rows[usable.argmax(axis=0), :, np.arange(scans)].T
-    differences = rows[1:] - estimate
+    complete = every(usable)
     if not complete:
-        differences *= usable[1:, None]
+        rows[0] = rows[usable.argmax(axis=0), :, np.arange(scans)].T
+    # From here the first row is the estimate, and the others are differences from where it started.
+    estimate = rows[0]
+    rows[1:] -= estimate
+    if not complete:
+        rows[1:] *= usable[1:, None]
 
     chi2, dof = np.zeros(scans), np.zeros(scans, int)
-    for i, difference in enumerate(differences):
-        variance = np.add.reduce(difference[errors] ** 2)
-        informative = variance > floors[i + 1]
-        if not informative.all():
-            rounding = 1e-9 * np.abs(values[i + 1]) + 10 * np.sqrt(floors[i + 1])
+    for i in range(count - 1, 0, -1):
+        difference = rows[i]
+        error = difference[errors]
+        variance = np.add.reduce(error * error)
+        informative = variance > floors[i]
+        if not every(informative):
+            rounding = 1e-9 * np.abs(values[i]) + 10 * np.sqrt(floors[i])
             contradicts = np.abs(difference[0]) > rounding
             chi2[contradicts & ~informative] = np.inf
             variance = np.where(informative, variance, np.inf)
         scaled = difference / variance
         chi2 += difference[0] * scaled[0]
         dof += informative
-        estimate = estimate - np.add.reduce(estimate[errors] * difference[errors]) * scaled
-        for later in differences[i + 1 :]:
-            later -= np.add.reduce(later[errors] * difference[errors]) * scaled
+        rest = rows[:i]
+        rest -= np.add.reduce(rest[:, errors] * error, axis=1)[:, None] * scaled
 
     weights = estimate[1 : 1 + count].copy()
     if not complete:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, some
 from .channels import Channel, ChannelBank
 from .context import Context
 from .curves import Curve, Polynomial
@@ -157,7 +157,7 @@ class Pipeline:
                 if casts_doubt(word):
                     quality[row, scans] = UNCERTAIN
         bad = ~np.isfinite(numbers[0] + numbers[2])
-        if bad.any():
+        if some(bad):
             quality[bad] = BAD
             numbers[:, bad] = np.nan
         return Results(self.names, self.units, numbers, quality, flags, context)

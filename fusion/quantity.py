@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import flags as flagging
-from .arrays import Array, Mask
+from .arrays import Array, Mask, every, some
 from .flags import Flags
 from .sources import Basis, Effect, Source, basis_of, coverage_factor, union
 from .units import Unit
@@ -45,9 +45,11 @@ class Quantity:
     def measured(cls, value: ArrayLike, u: ArrayLike, source: Source | str) -> Quantity:
         """A value with the standard uncertainty `u` from one source."""
         source = Source(source) if isinstance(source, str) else source
-        values, parts = np.broadcast_arrays(np.atleast_1d(np.asarray(value, float)), np.asarray(u, float))
-        if (parts < 0).any():
+        values, parts = np.array(value, float, copy=None, ndmin=1), np.array(u, float, copy=None, ndmin=1)
+        if some(parts < 0):
             raise ValueError(f"{source.name}: a standard uncertainty cannot be negative")
+        if values.shape != parts.shape:
+            values, parts = np.broadcast_arrays(values, parts)
         return cls(values, basis_of((source,)), parts[None])
 
     @property
@@ -87,13 +89,13 @@ class Quantity:
 
     def flagged(self, word: str, scans: Mask) -> Quantity:
         """With a flag raised on these scans, which makes them `uncertain`."""
-        if not scans.any():
+        if not some(scans):
             return self
         return Quantity(self.value, self.basis, self.parts, flagging.combine(self.flags, {word: scans}))
 
     def spoiled(self, word: str, scans: Mask) -> Quantity:
         """Bad on these scans, with the reason as a flag."""
-        if not scans.any():
+        if not some(scans):
             return self
         return Quantity(np.where(scans, np.nan, self.value), self.basis, self.parts, self.flags).flagged(
             word, scans
@@ -101,10 +103,9 @@ class Quantity:
 
     def checked(self) -> Quantity:
         """NaN wherever the value or its uncertainty is not finite; `undefined` if no flag says why."""
-        bad = self.bad
-        if not bad.any():
+        if every(np.isfinite(self.value + self.u)):
             return self
-        unexplained = bad
+        unexplained = bad = self.bad
         for word, scans in self.flags.items():
             if flagging.casts_doubt(word):
                 unexplained = unexplained & ~scans
@@ -187,7 +188,10 @@ def _join(value: Array, a: Quantity, from_a: Array, b: Quantity, from_b: Array) 
     basis, rows = union(a.basis, b.basis)
     parts = np.zeros((len(basis.sources), len(value)))
     parts[: len(from_a)] = from_a
-    parts[rows] += from_b
+    if isinstance(rows, slice) and rows.start == len(from_a):
+        parts[rows] = from_b
+    else:
+        parts[rows] += from_b
     return Quantity(value, basis, parts, flags)
 
 
