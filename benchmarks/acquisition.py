@@ -120,7 +120,10 @@ def main():
         cost, rate, missed = rigfuse(ports, broker, 0.01)
         report("rigfuse at 100 Hz on one core: scans missed", f"{missed:.2%}", "< 1 %", missed < 0.01)
         report("  values a second, CPU as a part of collectd's", f"{rate:,.0f}, {cost / theirs:.2f}")
-        report("  with InfluxDB on too, and scans missed", f"{both[1]:,.0f}, {both[0] / theirs:.2f}, {both[2]:.2%}")
+        report(
+            "  with InfluxDB on too, and scans missed",
+            f"{both[1]:,.0f}, {both[0] / theirs:.2f}, {both[2]:.2%}",
+        )
         cost, rate = bare_loop(ports, 0.01)
         report("  a bare pymodbus loop", f"{rate:,.0f}, {cost / theirs:.2f}")
 

@@ -34,7 +34,12 @@ def five_outputs(readings):
     p1, p2, liquid, optical, optical_u = readings.raw / 1000
     context = Context(readings, RIG.rows)
     context.quantities.update(RIG.plan.constants)
-    for name, value, u in (("p1", p1, 0.01), ("p2", p2, 0.01), ("liquid", liquid, 0.001), ("water", optical, optical_u)):
+    for name, value, u in (
+        ("p1", p1, 0.01),
+        ("p2", p2, 0.01),
+        ("liquid", liquid, 0.001),
+        ("water", optical, optical_u),
+    ):
         context.quantities[name] = Quantity.measured(value, u, SOURCES[name])
     outputs = headline("column", model.column(context), context)
     return [(outputs[name].value, outputs[name].u) for name in gtc_holdup.OUTPUTS]
@@ -81,7 +86,9 @@ def replay():
         subprocess.run(command, check=True, capture_output=True)
         ours = (time.perf_counter() - start) / FILE_ROWS
     report(f"a GTC loop on the first {GTC_ROWS:,} rows, µs a row", f"{theirs * 1e6:.0f}")
-    report(f"replay of {FILE_ROWS:,} rows, times its speed", f"{theirs / ours:.1f}", "≥ 20", theirs >= 20 * ours)
+    report(
+        f"replay of {FILE_ROWS:,} rows, times its speed", f"{theirs / ours:.1f}", "≥ 20", theirs >= 20 * ours
+    )
 
 
 if __name__ == "__main__":

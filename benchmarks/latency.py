@@ -37,7 +37,9 @@ def main():
         with started(peer("timed_simulator", rig), folder / "simulator.log"):
             wait_for((folder / "ports/level").exists)
             for _ in range(ROUNDS):
-                theirs += arrivals(peer("relay", PERIOD, port, folder / "ports", broker.port), broker, folder / "log")
+                theirs += arrivals(
+                    peer("relay", PERIOD, port, folder / "ports", broker.port), broker, folder / "log"
+                )
                 ours += arrivals([*RIGFUSE, "run", rig], broker, folder / "log")
         replies = np.array((folder / "simulator.log").read_text().partition("replies ")[2].split(), float)
 
@@ -47,7 +49,9 @@ def main():
     ours, theirs = percentiles(ours), percentiles(theirs)
     report("bare relay: median and 99th percentile, ms", f"{theirs[0]:.2f}, {theirs[1]:.2f}")
     report("rigfuse: the same", f"{ours[0]:.2f}, {ours[1]:.2f}")
-    report("99th percentile, times the relay's", f"{ours[1] / theirs[1]:.1f}", "≤ 5", ours[1] <= 5 * theirs[1])
+    report(
+        "99th percentile, times the relay's", f"{ours[1] / theirs[1]:.1f}", "≤ 5", ours[1] <= 5 * theirs[1]
+    )
 
 
 if __name__ == "__main__":

@@ -24,7 +24,11 @@ class Newest(Subscriber):
 
 
 def main():
-    with scratch() as folder, Mosquitto(folder / "broker") as broker, InfluxDB(folder / "influxdb") as influxdb:
+    with (
+        scratch() as folder,
+        Mosquitto(folder / "broker") as broker,
+        InfluxDB(folder / "influxdb") as influxdb,
+    ):
         outputs = f'[mqtt]\nurl = "{broker.url}"\n[influxdb]\nurl = "{influxdb.url}"\ndatabase = "rigs"\n'
         for section in ("web", "json_server", "modbus_server"):
             outputs += f'[{section}]\nlisten = "127.0.0.1:{free_port()}"\n'
@@ -43,9 +47,13 @@ def main():
     peak = max(size for _, size in sizes)
     growth = sizes[-1][1] - next(size for seq, size in sizes if seq >= SCANS // 10)
     report("peak resident memory, MB", f"{peak:.0f}", "< 150", peak < 150)
-    report(f"growth from scan {SCANS // 10:,} to scan {SCANS:,}, MB", f"{growth:.1f}", "flat (< 3)", growth < 3)
+    report(
+        f"growth from scan {SCANS // 10:,} to scan {SCANS:,}, MB", f"{growth:.1f}", "flat (< 3)", growth < 3
+    )
 
-    shown = subprocess.run([sys.executable, "-X", "importtime", "-m", "rigfuse", "--help"], capture_output=True, text=True)
+    shown = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "rigfuse", "--help"], capture_output=True, text=True
+    )
     numerical = [name for name in ("numpy", "scipy", "pint", "matplotlib") if f" {name}\n" in shown.stderr]
     report("numerical libraries that --help imports", ", ".join(numerical) or "none", "none", not numerical)
 

@@ -21,5 +21,7 @@ def command(rig_file: RigFile) -> None:
     exact = [c.name for c in rig.plan.channels if c.name in used and not c.components and not c.curve]
     if exact:
         print(f"\nTaken as exact, since no uncertainty is stated: {', '.join(exact)}")
+    for notice in rig.plan.notices:
+        print(f"\n{rig_file}: {notice}")
     outputs = ", ".join(["the journal", *rig.outputs])
     print(f"\n{rig_file} is valid. It scans every {rig.period:g} s into {outputs}.")

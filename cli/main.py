@@ -1,10 +1,10 @@
 """The `rigfuse` command."""
 
+import io
 import logging
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -33,7 +33,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-for _name in filter(lambda name: find_spec(f".{name}", __package__), COMMANDS):
+for _name in COMMANDS:
     _module = import_module(f".{_name}", __package__)
     if hasattr(_module, "group"):
         app.add_typer(_module.group, name=_name)
@@ -59,6 +59,8 @@ def _options(
 def main() -> None:
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("rigfuse").setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Windows-1252 has no χ, and no ruled lines
     try:
         app(prog_name="rigfuse")
     except BrokenPipeError:

@@ -45,6 +45,10 @@ class Plan:
         outputs = dict(output for step in self.steps for output in step.outputs.values())
         return {channel.name: channel.unit for channel in self.channels} | outputs
 
+    @property
+    def notices(self) -> list[str]:
+        return [f"models.{step.model.name}: {text}" for step in self.steps for text in step.model.notices]
+
     def behind(self, names: Iterable[str]) -> set[str]:
         """These names and all that they are worked out from, with the names of the models that do it."""
         needed = set(names)

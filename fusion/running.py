@@ -134,11 +134,13 @@ class Intake:
     def of(cls, context: Context, name: str) -> Intake:
         quantity = context[name]
         good = np.ones(len(context.readings), bool) & (np.abs(quantity.value) + quantity.u < _LARGEST)
-        # One reading below the limit says nothing of the sum of many, which has its own uncertainty.
+        # One reading below a limit says nothing of the sum of many, which has its own uncertainty.
         flags = {
             word: at & good
             for word, at in quantity.flags.items()
-            if casts_doubt(word) and word != "below_detection_limit" and (at & good).any()
+            if casts_doubt(word)
+            and word not in ("below_detection_limit", "below_cutoff")
+            and (at & good).any()
         }
         value, parts = np.where(good, quantity.value, 0.0), np.where(good, quantity.parts, 0.0)
         return cls(good, value, quantity.basis.sources, parts, flags)

@@ -27,7 +27,9 @@ async def main(period, tcp_port, ports, broker):
                 pt2.read_input_registers(0, count=2, device_id=7),
                 reader.readline(),
             )
-            await client.publish("rigfuse/holdup/scan", json.dumps([p1.registers, p2.registers, line.decode()]), 1)
+            await client.publish(
+                "rigfuse/holdup/scan", json.dumps([p1.registers, p2.registers, line.decode()]), 1
+            )
 
 
 asyncio.run(main(float(sys.argv[1]), int(sys.argv[2]), sys.argv[3], int(sys.argv[4])))

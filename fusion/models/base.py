@@ -68,6 +68,8 @@ class Model(ABC):
     outputs: Mapping[str, Unit]
     # Whether it sums up earlier scans. Such a model honours `context.reviewing`.
     cumulative = False
+    # What the user should hear of a rig file that is valid all the same.
+    notices: Sequence[str] = ()
 
     def __init__(self, name: str, keys: Keys) -> None:
         self.name = name

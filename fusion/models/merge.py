@@ -2,7 +2,10 @@
 
 from ..context import Context
 from ..quantity import Quantity
+from ..sources import coverage_factor
 from .base import Keys, Model
+
+_UNDETECTED = "below_detection_limit"
 
 
 class Merge(Model):
@@ -20,7 +23,17 @@ class Merge(Model):
         self.outputs = {"": first.unit.coherent()}
 
     def evaluate(self, context: Context) -> dict[str, Quantity]:
-        return {"": context.merge(self.name, {each.name: context[each.name] for each in self.inputs})}
+        merged = context.merge(self.name, {each.name: context[each.name] for each in self.inputs})
+        if _UNDETECTED in merged.flags:
+            # What one input cannot tell from zero, all of them together may.
+            unclear = context.decide(
+                f"{self.name}.detection",
+                lambda: ~(merged.value > coverage_factor(merged.dof, 0.9) * merged.u),
+            )
+            others = {word: at for word, at in merged.flags.items() if word != _UNDETECTED}
+            cleared = Quantity(merged.value, merged.basis, merged.parts, others)
+            merged = cleared.flagged(_UNDETECTED, merged.flags[_UNDETECTED] & unclear)
+        return {"": merged}
 
 
 MODEL = Merge

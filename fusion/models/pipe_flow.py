@@ -86,8 +86,7 @@ class PipeFlow(Model):
             reynolds += context.error(self.transition, context.decide(f"{self.name}.doubt", doubt))
         rough = pipe.roughness.value > MAX_ROUGHNESS * pipe.diameter.value
         reynolds = (
-            reynolds.flagged("laminar", (size < LAMINAR_BELOW) & zone.flowing)
-            .flagged("transition", between)
+            reynolds.flagged("transition", between)
             .flagged("outside_limits:reynolds", size > MAX_REYNOLDS)
             .flagged("outside_limits:roughness", rough & (size >= LAMINAR_BELOW))
         )

@@ -97,3 +97,30 @@ def test_the_model_merges_across_units_and_passes_doubt_on():
     assert (got["value"], got["u"], got["quality"]) == (pytest.approx(100.4), pytest.approx(0.8**0.5), "good")
     got = evaluate(rig, a=3.0, b=302)["p"]
     assert (got["quality"], got["flags"]) == ("uncertain", ["extrapolated"])
+
+
+@pytest.mark.parametrize(("other", "flags"), [(0.005, []), (0.0005, ["below_detection_limit"])])
+def test_a_merge_is_below_the_detection_limit_only_if_it_cannot_be_told_from_zero(other, flags):
+    rig = rig_of("""
+        [channels]
+        counts = { unit = "count", u = "poisson" }
+        other = { unit = "1", u = 0.001 }
+        [constants]
+        empty = { value = 20000, unit = "count/s" }
+        path = { value = 16.4, unit = "cm" }
+        rho = { value = 850, unit = "kg/m^3" }
+        mu = { value = 0.0715, unit = "cm^2/g" }
+        [models.gauge]
+        kind = "gamma"
+        counts = "counts"
+        gate = "1 s"
+        empty_rate = "empty"
+        path_length = "path"
+        solid_density = "rho"
+        mass_attenuation = "mu"
+        [models.both]
+        kind = "merge"
+        inputs = ["gauge.solid_fraction", "other"]
+    """)
+    got = evaluate(rig, counts=19950, other=other)
+    assert (got["gauge.solid_fraction"]["flags"], got["both"]["flags"]) == (["below_detection_limit"], flags)

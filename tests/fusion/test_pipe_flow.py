@@ -87,7 +87,7 @@ def test_laminar_flow_is_hagen_poiseuille():
     values = evaluate(pipe(0.01, 0, 0), dp=2)
     velocity = values["pipe.velocity"]
     assert (velocity["value"], velocity["u"]) == pytest.approx((0.0125, 0.0125 * 0.005))
-    assert velocity["flags"] == ["laminar"]
+    assert (velocity["quality"], velocity["flags"]) == ("good", [])
     assert values["pipe.friction_factor"]["value"] == pytest.approx(64 / 1250)
 
 
