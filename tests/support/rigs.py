@@ -22,12 +22,15 @@ def rig_of(body, folder=None, period="1 s"):
     return parse_rig(text, folder / "rig.toml" if folder else "rig.toml")
 
 
+def on_free_ports(text):
+    ports = {address: free_port() for address in set(re.findall(r"127\.0\.0\.1:\d+", text))}
+    return re.sub(r"127\.0\.0\.1:\d+", lambda found: f"127.0.0.1:{ports[found[0]]}", text)
+
+
 def example(name, folder, outputs=""):
     """Write an example rig on free ports, with these output sections in place of its own."""
-    text = example_text(name).partition("# ---- Outputs")[0]
-    ports = {address: free_port() for address in re.findall(r"127\.0\.0\.1:\d+", text)}
     path = folder / "rig.toml"
-    path.write_text(re.sub(r"127\.0\.0\.1:\d+", lambda found: f"127.0.0.1:{ports[found[0]]}", text) + outputs)
+    path.write_text(on_free_ports(example_text(name).partition("# ---- Outputs")[0]) + outputs)
     return path
 
 

@@ -50,7 +50,7 @@ def test_the_wheel_is_whole_and_its_demo_runs_with_a_broker(source, tmp_path):
     wanted = [
         name
         for name in tracked
-        if name.split("/")[0] in {*packages, "__init__.py", "__main__.py", "py.typed"}
+        if name.split("/")[0] in {*packages, "__init__.py", "api.py", "__main__.py", "py.typed"}
     ]
     assert packed == {f"rigfuse/{name}" for name in wanted}
     assert "mqtt ok" in demo_from(f"rigfuse[demo] @ {wheel.as_uri()}", tmp_path)

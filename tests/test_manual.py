@@ -1,0 +1,104 @@
+"""The manual's rig files load, its commands run, and its links and options exist."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import typer
+
+from rigfuse.cli.main import app
+from rigfuse.config import InputError, parse_rig
+from support import ROOT
+from support.processes import rigfuse
+from support.rigs import on_free_ports
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# They are the set-up that this suite runs in, or that the tests of installation repeat.
+SET_UP = ("make", "pip")
+SERVICES = {"simulate": "serving", "run": "scanning"}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, language)], ids=lambda p: p.name)
+
+
+def whole(text):
+    """A fragment, with what every rig file must have."""
+    if not re.search(r"^\[(channels|models)", text, re.M):
+        text += '\n[channels.spare]\nunit = "1"\n'
+    return text if "[rig]" in text else f'[rig]\nname = "manual"\n{text}'
+
+
+@pages_with("toml")
+def test_rig_files_load_alone_or_after_the_block_before(page):
+    before = ""
+    for block in blocks(page, "toml"):
+        try:
+            rig = parse_rig(whole(block))
+        except InputError:
+            rig = parse_rig(whole(before + block))
+        assert rig.plan.units
+        before = block
+
+
+def commands(page):
+    """Each command of the page's shell blocks as words, with its here-document if it has one."""
+    script = "".join(blocks(page, "sh")).replace("\\\n", " ")
+    for found in re.finditer(r"^(.+?)(?: <<'(\w+)'\n((?s:.*?))^\2)?$", script, re.M):
+        if words := shlex.split(found[1], comments=True):
+            yield words, found[3]
+
+
+@pages_with("sh")
+def test_commands_run_in_their_order(page, tmp_path, monkeypatch, processes):
+    monkeypatch.chdir(tmp_path)
+    script, rig = list(commands(page)), tmp_path / "rig.toml"
+    if blocks(page, "toml") and not any(words[1] == "init" for words, _ in script):
+        rig.write_text(on_free_ports(whole(blocks(page, "toml")[0])))
+    for words, document in script:
+        match words:
+            case ["cat", ">", name]:
+                Path(name).write_text(document)
+            case ["rigfuse", service, *args] if service in SERVICES:
+                processes.start(service, *args).says(SERVICES[service])
+            case ["rigfuse", *args]:
+                done = rigfuse(*args)
+                assert done.status == 0, (words, done.out, done.err)
+                if args[0] == "init" and rig.exists():
+                    rig.write_text(on_free_ports(rig.read_text()).replace('"500 ms"', '"20 s"'))
+            case _:
+                assert words[0] in SET_UP, words
+
+
+def options(command):
+    found = {name for param in command.params for name in (*param.opts, *param.secondary_opts)}
+    return found.union(*map(options, getattr(command, "commands", {}).values()))
+
+
+def test_the_manual_names_every_option_and_no_other():
+    real = {name for name in options(typer.main.get_command(app)) if name.startswith("--")}
+    others = re.compile(r"^.*(systemctl|benchmarks/|make |mosquitto_|pytest|curl ).*$", re.M)
+    named = {
+        name
+        for page in PAGES
+        for name in re.findall(r"(?<![\w-])--[a-z][\w-]*", others.sub("", page.read_text()))
+    }
+    assert (sorted(named - real - {"--help"}), sorted(real - named)) == ([], [])
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", re.sub(r"(?ms)^```.*?^```", "", page.read_text()), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), f"{path}#{anchor}"
+    assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
