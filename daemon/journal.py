@@ -312,7 +312,7 @@ class Journal:
 
     def _prune(self, file: JournalFile, deadline: float) -> None:
         cursors, cramped = self.progress.cursors, self.space.cramped
-        delivered = min((cursors[name] for name in tuple(self.followers)), default=math.inf)
+        delivered = min((cursors.get(name, 0) for name in tuple(self.followers)), default=math.inf)
         while (through := self.space.surplus(file, self.progress.tip.clock, delivered)) is not None:
             if not self.condition.pruned:
                 log.info("journal: its oldest scans are now being deleted, to keep to its limits")

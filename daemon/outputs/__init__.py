@@ -54,6 +54,7 @@ class Outputs:
         # Only those with no cursor hold a port. The others go on until their successors are ready.
         servers = {name: table for name, table in old.items() if name not in hub.cursors}
         changed = {name: table for name, table in new.items() if name in servers or table != old.get(name)}
+        places = set(hub.journal.progress.cursors)
         await self._stop(servers)
         hub.show(stage)
         opened: dict[str, Output] = {}
@@ -66,6 +67,8 @@ class Outputs:
             hub.show(hub.stage)
             for name in new.keys() - old.keys():
                 hub.retire(name)
+                if name not in places:
+                    hub.journal.progress.cursors.pop(name, None)
             for name, table in servers.items():
                 await self._reopen(name, table)
             raise

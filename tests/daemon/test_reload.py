@@ -163,7 +163,7 @@ async def test_a_wrong_file_is_refused_and_the_old_rig_runs_on(rig_file, caplog)
                 reader, writer = await asyncio.open_connection("127.0.0.1", port)
                 assert json.loads(await reader.readline())["values"]["flow"]["value"] == 2
                 writer.close()
-                assert (hub.rig.text, hub.cursors) == (good, {})
+                assert (hub.rig.text, hub.cursors, hub.journal.progress.cursors) == (good, {}, {})
     assert {hub.journal.reader.setup(scan.seq).rig_file for scan in measured(rig_file.parent)} == {good}
     assert "Traceback" not in caplog.text and "s3cret" not in caplog.text
 
