@@ -40,6 +40,8 @@ class Stage:
     def of(cls, rig: Rig) -> Stage:
         stage = cls(rig, Layout.of(rig), Pipeline(rig.plan), CurvesInForce(rig))
         stage.curves.refresh(stage.pipeline)
+        for notice in rig.plan.notices:
+            log.warning("%s: %s", rig.path, notice)
         return stage
 
 
