@@ -51,13 +51,15 @@ def command(
     export = Export(reader, first, last, raw=raw, one_layout=chosen == "csv")
 
     count, newest = 0, 0
-    with output_file(output, rig_file, *rig.state_dir.glob("*.sqlite*")) as stream, progress(stream) as show:
-        writer = open_writer(stream, chosen, export.layout, output_separator, output_decimal, export.extra)
+    with (
+        output_file(output, rig_file, *rig.state_dir.glob("*.sqlite*")) as stream,
+        progress(stream) as show,
+        open_writer(stream, chosen, export.layout, output_separator, output_decimal, export.extra) as writer,
+    ):
         for block in export:
             writer.write(block)
             count, newest = count + len(block), int(block.times[-1])
             show(count / export.count, count)
-        writer.finish()
 
     if not count:
         print("The journal has no scans in that time.", file=sys.stderr)

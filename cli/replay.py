@@ -65,8 +65,11 @@ def command(
         raise InputError("--plot-value needs --plot, with the file to draw in")
     recording, summary = Recording(rig, file, table), Summary(layout.names)
 
-    with output_file(output, file, rig_file) as stream, progress(stream) as show_progress:
-        writer = open_writer(stream, format_of(format, output), layout, output_separator, output_decimal)
+    with (
+        output_file(output, file, rig_file) as stream,
+        progress(stream) as show_progress,
+        open_writer(stream, format_of(format, output), layout, output_separator, output_decimal) as writer,
+    ):
 
         def take(part: Part, results: Results) -> None:
             writer.write(ScanBlock.of(layout, part.seqs, results))
@@ -82,7 +85,6 @@ def command(
         except UndeliveredError as error:
             print(f"{file}: not all of it was published: {error}", file=sys.stderr)
             raise typer.Exit(1) from None
-        writer.finish()
     print(summary.text(file, recording.remarks), file=sys.stderr)
     if trends:
         trends.draw(file.name)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, BinaryIO, Literal
 
@@ -31,6 +31,7 @@ def format_of(stated: str | None, output: Path | None) -> str:
     return stated or _ENDINGS.get(output.suffix.lower() if output else "", "csv")
 
 
+@contextmanager
 def open_writer(
     stream: BinaryIO,
     format: str,
@@ -38,21 +39,28 @@ def open_writer(
     separator: str | None,
     decimal: str | None,
     extra: Sequence[str] = (),
-) -> Writer:
+) -> Iterator[Writer]:
+    """The file is finished if the context ends without an error."""
     from ..config import InputError
     from ..daemon.scan_files import CsvWriter, JsonLinesWriter, ParquetWriter
     from ..drivers.recordings.options import DECIMALS, SEPARATORS
 
-    if format == "csv":
-        if separator == decimal == "comma":
-            raise InputError("--output-decimal comma needs another --output-separator than comma")
-        separator = separator or ("semicolon" if decimal == "comma" else "comma")
-        return CsvWriter(stream, layout, SEPARATORS[separator], DECIMALS[decimal or "point"], extra)
-    if separator or decimal:
+    if separator == decimal == "comma":
+        raise InputError("--output-decimal comma needs another --output-separator than comma")
+    if format != "csv" and (separator or decimal):
         raise InputError("--output-separator and --output-decimal are for CSV only")
     if format == "parquet" and stream.isatty():
         raise InputError("Parquet is not text. Name a file with --output")
-    return ParquetWriter(stream, layout) if format == "parquet" else JsonLinesWriter(stream)
+    with ExitStack() as stack:
+        if format == "parquet":
+            writer = stack.enter_context(closing(ParquetWriter(stream, layout)))
+        elif format == "jsonl":
+            writer = JsonLinesWriter(stream)
+        else:
+            separator = separator or ("semicolon" if decimal == "comma" else "comma")
+            writer = CsvWriter(stream, layout, SEPARATORS[separator], DECIMALS[decimal or "point"], extra)
+        yield writer
+        writer.finish()
 
 
 @contextmanager

@@ -165,6 +165,10 @@ class ParquetWriter:
 
     def finish(self) -> None:
         self._write_group()
+        self.close()
+
+    def close(self) -> None:
+        """Must come before the stream is closed, whether or not the file was finished."""
         self._file.close()
 
     def _write_group(self) -> None:

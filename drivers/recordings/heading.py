@@ -106,6 +106,8 @@ def _has_data(cells: Sequence[str]) -> bool:
 
 def _are_names(cells: Sequence[str]) -> bool:
     texts = filled(cells)
+    if len(texts) > 1 and len(set(texts)) == 1 and texts[0].isupper() and len(texts[0]) > 3:
+        return False  # such as OVERLOAD in every cell
     return not any(map(_is_reading, texts)) and not all(map(_MISSING.fullmatch, texts))
 
 

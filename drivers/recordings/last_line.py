@@ -35,12 +35,19 @@ def _unlike(row: list[str], before: Sequence[Sequence[str]]) -> bool | None:
         return False
     if len(above) < 2:
         return None
-    tails, lengths = set(map(_tail, above)), set(map(len, above))
-    if len(tails) == 1 and min(tails):
-        return _tail(cell) < min(tails)
-    # A few rows of unequal length say nothing about the next.
-    telling = len(above) >= _ENOUGH_ROWS or len(lengths) == 1
-    return (telling and len(cell) < min(lengths) and cell != "0") or None
+    tails = set(map(_tail, above))
+    fixed = min(tails) if len(tails) == 1 else 0
+    if fixed and _tail(cell) >= fixed:
+        return False
+    if not fixed and (len(cell) >= min(map(len, above)) or cell == "0"):
+        return None
+    if len(above) >= _ENOUGH_ROWS:
+        return True
+    # A few rows may have been typed, as 0.05, 0.05, 0.1. They must show a logger's format, or the number.
+    padded = fixed > 4 or (fixed > 2 and any(text.endswith("0") for text in above))
+    lost_whole = fixed and not _tail(cell) and len(cell) < min(map(len, above)) - fixed
+    begun = all(text.startswith(cell) for text in above[-2:])
+    return bool(padded or (cell != "0" and (lost_whole or begun))) or None
 
 
 def broke_off(row: list[str], before: Sequence[Sequence[str]]) -> bool:

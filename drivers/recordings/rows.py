@@ -11,7 +11,7 @@ from typing import Protocol
 
 from .columns import Column, fold
 from .grid import Block, Doubtful, Grid
-from .heading import Heading, Row, filled, find_heading, is_comment, is_prose, is_value, notes_of
+from .heading import Heading, Row, filled, find_heading, is_comment, is_number, is_prose, is_value, notes_of
 from .last_line import COMPARED_ROWS, broke_off, judge_last_line
 from .options import MAX_COLUMNS, TableOptions
 from .source import Source
@@ -60,6 +60,8 @@ class RowGrid(Grid):
         if self.separator == " " and heading.names and data and usual != len(heading.names):
             self._heading = heading = self._spaced_heading(heading, usual, max(map(len, data)))
         names = heading.names or [str(i + 1) for i in range(usual)]
+        if not names:
+            raise source.error("has nothing but comments")
         units = heading.units + [""] * len(names)
         self.columns = tuple(map(Column.of, names, units))
         self.header_line = heading.line
@@ -68,6 +70,15 @@ class RowGrid(Grid):
         values = [[i for i, cell in enumerate(row[: len(names)]) if is_value(cell)] for row in data[:50]]
         valued = Counter(i for row in values for i in row)
         self._valued = sorted(i for i, count in valued.items() if 2 * count >= sum(map(bool, values)))
+        # A number that a decimal comma pushes along would land unnoticed in a spare column at the end.
+        last, points = len(names) - 1, any("." in cell for row in data[:50] for cell in row)
+        spare = not names[last].strip() or _REMARK_COLUMN.match(fold(names[last]))
+        while last and not names[last].strip() and not names[last - 1].strip():
+            last -= 1
+        watched = (
+            self.separator == "," and options.decimal != "point" and not (points and last in self._valued)
+        )
+        self._spare = last if spare and watched else None
         self._names = _identity(heading.names)
         self._titles = {_shape(row) for _, row in heading.above} - {""}
         # A logger may end each row with a separator, and the header without one.
@@ -118,6 +129,8 @@ class RowGrid(Grid):
             return False
         if self._width > len(self.columns) and any(map(itemgetter(-1), rows)):
             return False
+        if self._spare and re.search(r"\n[-+]?\d", "\n" + "\n".join(map(itemgetter(self._spare), rows))):
+            return False
         probe = (self._valued or [0])[0]
         if probe and re.search(r"\n\s*[#/`]", "\n" + "\n".join(map(itemgetter(0), rows))):
             return False
@@ -131,10 +144,13 @@ class RowGrid(Grid):
         remarks: list[tuple[str, int]],
     ) -> tuple[list[int], list[list[str]]]:
         """The rows that are data, and their lines. Adds to `remarks`."""
-        lines, kept, units_due = [], [], False
+        lines, kept, units_due, empty = [], [], False, []
         for line, row in batch:
             if not filled(row[: self._width]):
+                empty += [("an empty row was passed over", line)] if kept or recent else []
                 continue
+            remarks += empty
+            empty = []
             if units_due:
                 if filled(row) != filled(self._heading.units):
                     raise self.source.error("the units differ from those at the top. Split the file", line)
@@ -156,13 +172,16 @@ class RowGrid(Grid):
 
     def _not_data(self, line: int, row: list[str]) -> str | None:
         """What a row is, if it is not data."""
-        if is_comment(row[0]):
-            return "a comment"
-        first = filled(row)[0]
-        if is_value(first):
+        comment, first = is_comment(row[0]), filled(row)[0]
+        if comment:
+            row = [row[0].lstrip("#/ "), *row[1:]]
+            row = row if row[0] or len(row) <= len(self.columns) else row[1:]
+        elif is_value(first):
             return None
-        if _identity(row) == self._names:
+        if self._names and _identity(row) == self._names:
             return "a repeated header"
+        if comment and len(filled(row)) != len(self._names):
+            return "a comment"
         known = {fold(column.name) for column in self.columns} if self._names else set()
         words = [fold(Column.of(cell).name) for cell in filled(row)]
         if 2 * sum(word in known for word in words) >= max(len(words), min(3, len(known) + 1)):
@@ -170,6 +189,8 @@ class RowGrid(Grid):
                 f"is a header with other columns or units than line {self.header_line}. Split the file",
                 line,
             )
+        if comment:
+            return "a comment"
         if _shape(row) in self._titles:
             return "a repeated title"
         if (
@@ -192,18 +213,29 @@ class RowGrid(Grid):
         if len(row) < width and self.separator == " " and self._valued and len(row) <= self._valued[-1]:
             # Between spaces an empty cell leaves no trace, so any but the first may be the missing one.
             row = [row[0], *map(Doubtful.of, row[1:])]
+        count = f"has {len(row)} cells, and {'the header' if self._names else 'other rows'} {width}"
         if len(row) > width and (len(row) != self._width or row[-1].strip()):
-            count = f"has {len(row)} cells, and {'the header' if self._names else 'other rows'} {width}"
-            split = self.separator == "," and _split_number(row)
-            advice = f'"{split}" may be one number, with a comma that parts it into two cells. '
-            advice += "Save the file with semicolons between cells"
             if self.separator and any(map(is_value, row[width:])):
-                advice = advice if split else "If the header is elsewhere, name its line with --header-line"
-                raise self.source.error(f"{count}. {advice}", line)
+                self._refuse_a_split_number(line, row, count, sure=True)
+                raise self.source.error(
+                    f"{count}. If the header is elsewhere, name its line with --header-line", line
+                )
             remark_beside = is_prose(row[width].strip()) and width - 1 in self._valued
-            if split and self._options.decimal != "point" and not remark_beside:
-                raise self.source.error(f"{count}. {advice}, or if it is two, give --decimal point", line)
+            if self._options.decimal != "point" and not remark_beside:
+                self._refuse_a_split_number(line, row, count)
+        if self._spare and self._spare < len(row) and is_number(row[self._spare].strip()):
+            cause = f"has a number in column {self._spare + 1}, which is not for readings"
+            self._refuse_a_split_number(line, row, cause)
         return row[: self._width] + [""] * (self._width - len(row))
+
+    def _refuse_a_split_number(self, line: int, row: Sequence[str], cause: str, sure: bool = False) -> None:
+        pairs = reversed([f"{a.strip()},{b}" for a, b in pairwise(row)] if self.separator == "," else [])
+        if pair := next((pair for pair in pairs if re.fullmatch(r"[-+]?\d+,\d+", pair)), None):
+            raise self.source.error(
+                f'{cause}. "{pair}" may be one number, with a comma that parts it into two cells. Save the '
+                f"file with semicolons between cells{'' if sure else ', or if it is two, give --decimal point'}",
+                line,
+            )
 
     def _check_width(self, line: int, row: Sequence[str]) -> None:
         if len(row) > MAX_COLUMNS:
@@ -218,8 +250,3 @@ def _identity(names: Sequence[str]) -> dict[int, tuple[str, str | None]]:
 def _shape(row: Sequence[str]) -> str:
     """A title's words, which stay the same when a logger writes it again with a new date."""
     return "".join(re.findall(r"[^\W\d]{2,}", " ".join(row)))
-
-
-def _split_number(row: Sequence[str]) -> str | None:
-    pairs = [f"{a.strip()},{b}" for a, b in pairwise(row)]
-    return next((pair for pair in reversed(pairs) if re.fullmatch(r"[-+]?\d+,\d+", pair)), None)

@@ -97,6 +97,10 @@ def test_what_is_not_a_number_is_refused(table, text, message):
         table(text).numbers(0, parse_unit("mm"))
 
 
+def test_a_typed_sheet_needs_no_last_line_end(table):
+    assert table("a,u\n1,0.05\n2,0.05\n3,0.05\n4,0.1").numbers(1).tolist() == [0.05, 0.05, 0.05, 0.1]
+
+
 def test_an_ambiguous_date(table):
     text = "date,03/04/2026\na,b\n1,2\n"
     with pytest.raises(InputError, match="--date-order"):
