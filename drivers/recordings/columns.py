@@ -22,6 +22,8 @@ _SPELLINGS = {
     "MM": "mm",
     "Kpa": "kPa",
     "Mpa": "MPa",
+    "M": "m",
+    "S": "s",
     "seg": "s",
     "Volts": "V",
     "Amps": "A",
@@ -78,8 +80,8 @@ def matching(columns: Sequence[Column], name: str) -> list[int]:
 
 @lru_cache(maxsize=1024)
 def known_unit(text: str) -> Unit | None:
-    """Also LabVIEW's "Volts" and a header's "BAR". "Mm" is nothing: no one means megametres."""
-    if text == "Mm":
+    """Also LabVIEW's "Volts" and a header's "BAR". None for "ML" or "Mbar", which may be milli or mega."""
+    if re.match(r"M(?:m|[lLsgVA]|bar)\b", text):
         return None
     spellings = [_SPELLINGS.get(text, text)]
     if len(text) > 2:

@@ -231,9 +231,10 @@ class RowGrid(Grid):
     def _refuse_a_split_number(self, line: int, row: Sequence[str], cause: str, sure: bool = False) -> None:
         pairs = reversed([f"{a.strip()},{b}" for a, b in pairwise(row)] if self.separator == "," else [])
         if pair := next((pair for pair in pairs if re.fullmatch(r"[-+]?\d+,\d+", pair)), None):
+            otherwise = "" if sure else ", or if it is two, give --decimal point"
             raise self.source.error(
-                f'{cause}. "{pair}" may be one number, with a comma that parts it into two cells. Save the '
-                f"file with semicolons between cells{'' if sure else ', or if it is two, give --decimal point'}",
+                f'{cause}. "{pair}" may be one number, with a comma that parts it into two cells. '
+                f"Save the file with semicolons between cells{otherwise}",
                 line,
             )
 

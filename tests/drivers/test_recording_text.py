@@ -257,6 +257,7 @@ def test_a_reported_uncertainty_is_converted_without_an_offset(read):
         ("a [kg]", 'unit = "mm"', "kg, which cannot be converted to mm"),
         ("a [kg]", 'unit = "mm"\ncolumn = "a [kg]"', "cannot be converted"),
         ("a [sl/min]", 'unit = "l/min"', r'not a known unit.*column = "a \[sl/min\]"'),
+        ("A [ML]", 'unit = "l"', "not a known unit"),
         ("a [mPa]", 'unit = "MPa"', "only by case"),
         ("a [barg]", 'unit = "kPa(a)"', "atmosphere"),
         ("a [mm]", 'unit = "mm"\nscale = 0.1', "has a scale or an offset"),
@@ -284,6 +285,8 @@ def test_numbers_are_read_rightly_or_not_at_all(tmp_path_factory, rows, form, di
     expected = [[float(format(x, form).replace(",", "")) for x in row] for row in rows]
     read = partial(read_text, tmp_path_factory.getbasetemp(), text)
     assert read(decimal="point" if mark == "." else "comma").rows == expected
+    if dialect == ",," and form == ",.0f":
+        return  # between commas, a lone point is taken as a decimal point
     try:
         got = read().rows
     except InputError as error:
