@@ -1,17 +1,22 @@
 """The manual's rig files load, its commands run, and its links and options exist."""
 
+import asyncio
+import math
 import re
 import shlex
+import sys
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 import typer
 
 from rigfuse.cli.main import app
-from rigfuse.config import InputError, parse_rig
+from rigfuse.config import Fault, InputError, parse_rig
+from rigfuse.drivers import create_drivers
 from support import ROOT
 from support.processes import rigfuse
-from support.rigs import on_free_ports
+from support.rigs import evaluate, on_free_ports
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # They are the set-up that this suite runs in, or that the tests of installation repeat.
@@ -102,3 +107,40 @@ def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
         target = page.parent / path if path else page
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{path}#{anchor}"
     assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
+
+
+async def test_the_model_and_the_driver_of_the_page_on_extending(monkeypatch):
+    page = ROOT / "docs/extending.md"
+    for source in blocks(page, "python"):
+        module = ModuleType("rigfuse." + re.match(r"# (.*)\.py", source)[1].replace("/", "."))
+        module.__package__ = module.__name__.rpartition(".")[0]
+        monkeypatch.setitem(sys.modules, module.__name__, module)
+        exec(source, vars(module))
+    monkeypatch.setattr("rigfuse.config.models.KINDS", ("weir",))
+    monkeypatch.setattr("rigfuse.config.load.DRIVERS", ("balance",))
+    rig = parse_rig(on_free_ports(whole(blocks(page, "text")[0])))
+
+    flow = evaluate(rig, head=200)["notch.flow"]
+    assert (flow["value"], flow["quality"]) == (pytest.approx(24.42, abs=0.005), "good")
+    assert flow["u"] / flow["value"] == pytest.approx(math.hypot(2.5 * 0.5 / 200, 0.003 / 0.578))
+
+    async def balance(reader, writer):
+        if await reader.read(1) == b"W":
+            writer.write(bytes([0, 0, 1, 2, 3]))
+        await reader.read()
+        writer.close()
+
+    async with await asyncio.start_server(balance, "127.0.0.1", rig.devices["scale"].table.url.endpoint.port):
+        (driver,) = create_drivers(rig)
+        assert (await driver.read()).values == [258]
+        await driver.close()
+
+
+def test_every_flag_is_on_the_page_of_flags():
+    code = "".join(
+        path.read_text() for folder in ("fusion", "calibration") for path in (ROOT / folder).rglob("*.py")
+    )
+    raised = set(re.findall(r'(?:flagged|spoiled|Uncorrected)\(\s*f?"(\w+)', code)) | {
+        f.flag for f in Fault if f
+    }
+    assert raised - set(re.findall(r"`(\w+)", (ROOT / "docs/flags.md").read_text())) == set()
