@@ -119,13 +119,16 @@ def _build(document: dict[str, Any], text: str, path: Path) -> Rig:
     }
     for output in outputs.values():
         output.check(plan)
+    attached = {name: _attach(name, table, channels, header.period) for name, table in devices.items()}
+    for device in attached.values():
+        device.table.check_models(device.channels, tables["models"])
     return Rig(
         path=path,
         text=text,
         name=header.name,
         period=header.period,
         state_dir=header.state_dir or base / "state",
-        devices={name: _attach(name, table, channels, header.period) for name, table in devices.items()},
+        devices=attached,
         channels=channels,
         constants=constants,
         models=tables["models"],

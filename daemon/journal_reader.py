@@ -8,6 +8,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 import orjson
 
@@ -47,6 +48,13 @@ class JournalReader:
 
     def latest(self) -> Scan | None:
         return self._one("ORDER BY seq DESC LIMIT 1")
+
+    def tip(self) -> tuple[int, dict[str, Any]]:
+        """The newest scan's seq, 0 if there is none, and the models' memory after it, from one read."""
+        with self._open() as db:
+            query = "SELECT max(seq), (SELECT value FROM state WHERE key = 'memory') FROM scans"
+            last, saved = db.execute(query).fetchone()
+            return last or 0, orjson.loads(saved or "{}")
 
     def after(self, seq: int, limit: int) -> list[Scan]:
         """The scans that follow `seq`, in order."""

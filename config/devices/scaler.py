@@ -1,7 +1,7 @@
 """The keys of a scaler on Modbus and its channels."""
 
 from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
@@ -89,6 +89,20 @@ class ScalerDevice(CounterDevice, ModbusDevice):
             raise RigKeyError(f"devices.{name}", "has no channel of counts")
         if channels and self.mode == "running":
             _check_gate(name, channels, roles)
+
+    def check_models(
+        self, channels: Mapping[str, ScalerChannel], models: Mapping[str, Mapping[str, Any]]
+    ) -> None:
+        if self.mode != "running":
+            return
+        gate = next((name for name, table in channels.items() if table.role == "gate"), None)
+        for name, model in models.items():
+            if model["kind"] == "gamma" and model["counts"] in channels and model["gate"] != gate:
+                raise RigKeyError(
+                    f"models.{name}.gate",
+                    f'"{model["counts"]}" is counted between two polls of a running scaler, a time that '
+                    f'varies by up to {100 * GATE_TOLERANCE:g} %. Write gate = "{gate}"',
+                )
 
     def _check_total(self, key: str, table: ScalerChannel) -> None:
         if "int" not in table.kind:

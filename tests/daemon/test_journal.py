@@ -9,6 +9,7 @@ import struct
 import threading
 import zlib
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
@@ -45,6 +46,14 @@ def test_a_reader_finds_scans_by_seq_and_by_time(tmp_path):
     assert seqs(reader.between(START + 10 * SECOND, START + 13 * SECOND)) == [10, 11, 12]
     assert seqs(reader.thinned(START + SECOND, START + 1001 * SECOND, 4)) == [1, 251, 501, 751]
     assert seqs(reader.thinned(None, START + 4 * SECOND, 100)) == [1, 2, 3]
+
+
+def test_the_tip_is_the_newest_seq_with_the_memory_after_it(tmp_path):
+    with opened(plain_rig(tmp_path)) as hub:
+        assert hub.journal.reader.tip() == (0, {})
+        feed(hub, 3)
+        hub.journal.append(replace(hub.latest, seq=4), {"sum": 2.5})
+        assert hub.journal.reader.tip() == (4, {"sum": 2.5})
 
 
 def test_a_range_of_times_is_read_in_the_order_taken_after_a_step_back(tmp_path):
