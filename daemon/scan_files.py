@@ -17,6 +17,7 @@ from ..fusion.flags import QUALITIES
 from .scan import Layout
 from .scan_block import ScanBlock
 
+_TEMPLATE_VALUES = 1024  # so that the text stays in the processor's cache
 _ROW_GROUP_VALUES = 1 << 20
 
 
@@ -67,7 +68,7 @@ class CsvWriter:
         if not values:
             self._stream.write(b"".join(np.column_stack([starts.astype(object), ends]).ravel().tolist()))
         else:
-            self._stream.write(self._rows(block, starts.tolist(), list(map(b"".join, ends.tolist()))))
+            self._write_values(block, starts.tolist(), list(map(b"".join, ends.tolist())))
         self._header = b""
 
     def finish(self) -> None:
@@ -75,17 +76,20 @@ class CsvWriter:
         self._stream.write(self._header)
         self._stream.flush()
 
-    def _rows(self, block: ScanBlock, starts: list[bytes], ends: list[bytes]) -> bytes:
+    def _write_values(self, block: ScanBlock, starts: list[bytes], ends: list[bytes]) -> None:
         """The numbers are a template, with a slot after each value's three for all that comes between."""
         gap = self._separator
-        triples = self._cells(block.numbers[:3].T.reshape(-1, 3))
-        template = b"%b" + triples[2:-2].replace(b"]" + gap + b"[", b"%b") + b"%b"
         tails = [
             gap.join([b"", QUALITIES[q].encode(), " ".join(words).encode()]) for q, words in block.states
         ]
         between = _objects([tail + gap for tail in tails])[block.codes.T]
         between[:, -1] = _objects(tails)[block.codes[-1]] + _objects(ends) + _objects([*starts[1:], b""])
-        return template % (starts[0], *between.ravel().tolist())
+        self._stream.write(starts[0])
+        numbers, slots = block.numbers[:3].T.reshape(-1, 3), between.ravel().tolist()
+        for at in range(0, len(slots), _TEMPLATE_VALUES):
+            triples = self._cells(numbers[at : at + _TEMPLATE_VALUES])
+            template = triples[2:-2].replace(b"]" + gap + b"[", b"%b") + b"%b"
+            self._stream.write(template % tuple(slots[at : at + _TEMPLATE_VALUES]))
 
     def _cells(self, numbers: Array) -> bytes:
         """As JSON with this file's marks, and with nothing for null."""

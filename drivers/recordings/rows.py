@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import dropwhile, islice, pairwise
+from itertools import chain, dropwhile, islice, pairwise
 from operator import itemgetter
 from typing import Protocol
 
@@ -18,6 +18,8 @@ from .source import Source
 
 HEAD_ROWS = 500
 HEAD_CELLS = 50_000
+# With more rows alive at once, the garbage collector takes longer than the parsing.
+_BATCH_ROWS = 128
 
 _NO_NUMBER = re.compile(r"\n(?![-+]?[0-9])")
 _TOTAL = re.compile(r"(?:sub|grand)?tota(?:ls?|is)|sum|soma|mean|average|media|min|max|std|stdev|desvio.*")
@@ -108,17 +110,26 @@ class RowGrid(Grid):
         source, progress = self.rows()
         source = dropwhile(lambda row: row[0] < self._heading.first, source)
         recent: Sequence[list[str]] = []
-        while batch := list(islice(source, rows)):
+        while True:
+            numbers: list[int] = []
+            cells: list[str] = []
             remarks: list[tuple[str, int]] = []
-            lines, kept = zip(*batch, strict=True)
-            if lines[-1] == progress.unfinished or not self._all_usual(kept):
-                # A row of units belongs with the repeated header above it.
-                if self._heading.units and _identity(kept[-1]) == self._names:
-                    batch += islice(source, 1)
-                lines, kept = self._sifted(batch, recent, progress.unfinished, remarks)
-            recent = [*recent, *kept[-COMPARED_ROWS:]][-COMPARED_ROWS:]
-            columns = list(zip(*kept, strict=True))[: len(self.columns)] or [() for _ in self.columns]
-            yield Block(lines, columns, progress.done, remarks)
+            while batch := list(islice(source, min(_BATCH_ROWS, max(0, rows - len(numbers))))):
+                lines, kept = list(map(itemgetter(0), batch)), list(map(itemgetter(1), batch))
+                if lines[-1] == progress.unfinished or not self._all_usual(kept):
+                    # A row of units belongs with the repeated header above it.
+                    if self._heading.units and _identity(kept[-1]) == self._names:
+                        batch += islice(source, 1)
+                    lines, kept = self._sifted(batch, recent, progress.unfinished, remarks)
+                recent = [*recent, *kept[-COMPARED_ROWS:]][-COMPARED_ROWS:]
+                numbers += lines
+                cells += chain.from_iterable(kept)
+                if len(remarks) > rows:
+                    break
+            if not numbers and not remarks:
+                return
+            columns = [cells[i :: self._width] for i in range(len(self.columns))]
+            yield Block(numbers, columns, progress.done, remarks)
 
     def _all_usual(self, rows: Sequence[list[str]]) -> bool:
         """Whether all are plainly data, by tests that are quick on many rows."""

@@ -148,8 +148,13 @@ def test_parquet_without_its_extra(recording, tmp_path, monkeypatch):
 
 def test_a_paced_replay_is_never_early_and_gives_the_same(recording):
     expected, began = scans(RIG, recording), time.monotonic()
-    assert scans(RIG, recording, "--speed", 2) == expected
+    got = scans(RIG, recording, "--speed", 2)
     assert time.monotonic() - began >= 0.45
+    for mine, right in zip(got, expected, strict=True):
+        for name, value in right["values"].items():
+            # A block of one may round differently.
+            close = {key: pytest.approx(x, rel=1e-12) for key, x in value.items() if isinstance(x, float)}
+            assert mine["values"][name] == value | close
 
 
 def test_a_paced_replay_reaches_a_display_server(recording, tmp_path, processes):
