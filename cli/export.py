@@ -15,6 +15,9 @@ from .scan_output import (
     open_writer,
     progress,
 )
+from .table_options import parse_moment
+
+_moment = parse_moment
 
 
 def command(
@@ -44,7 +47,7 @@ def command(
         raise InputError(
             f"{output}: export writes CSV and JSON lines. `rigfuse replay` makes Parquet of either"
         )
-    first, last = _moment("--from", start, time_zone), _moment("--to", end, time_zone)
+    first, last = parse_moment("--from", start, time_zone), parse_moment("--to", end, time_zone)
     if first is not None and last is not None and first >= last:
         raise InputError("--from must be earlier than --to")
     reader = JournalReader(rig.state_dir)
@@ -70,21 +73,3 @@ def command(
         print(f"  {export.count - count:,} more passed out of the journal meanwhile", file=sys.stderr)
     for stretch in export.stretches[1:]:
         print(f"  the rig file changed at {iso_time(stretch.start)}", file=sys.stderr)
-
-
-def _moment(option: str, text: str | None, zone: str | None) -> int | None:
-    from datetime import UTC, datetime, timedelta
-
-    from ..config import InputError
-    from ..drivers.recordings.zones import parse_zone
-
-    if text is None:
-        return None
-    try:
-        moment = datetime.fromisoformat(text.strip())
-    except ValueError:
-        raise InputError(
-            f'{option}: "{text}" is not a time. Write it like 2026-03-31 or 2026-03-31T14:00-03:00'
-        ) from None
-    moment = moment.replace(tzinfo=moment.tzinfo or parse_zone(zone))
-    return (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1)

@@ -10,6 +10,7 @@ TYPE_CHECKING, to keep `--help` quick.
 
 import inspect
 from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
 from functools import wraps
 from typing import Annotated, Any, Literal, get_type_hints
 
@@ -56,6 +57,23 @@ def table_options(command: Command) -> Command:
 def recording_options(command: Command) -> Command:
     """For a command that reads a recording: also the options about its times."""
     return _with_options(command, _TIMES | _TABLE)
+
+
+def parse_moment(option: str, text: str | None, zone: str | None) -> int | None:
+    """An option's time, in microseconds since 1970. `zone` is --time-zone, for a time that names none."""
+    from ..config import InputError
+    from ..drivers.recordings.zones import parse_zone
+
+    if text is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(
+            f'{option}: "{text}" is not a time. Write it like 2026-03-31 or 2026-03-31T14:00-03:00'
+        ) from None
+    moment = moment.replace(tzinfo=moment.tzinfo or parse_zone(zone))
+    return (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1)
 
 
 def _with_options(command: Command, options: dict[str, Any]) -> Command:
