@@ -17,13 +17,11 @@ import math
 import sqlite3
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import orjson
 
@@ -31,17 +29,8 @@ from ..config import InputError
 from ..config.journal import JournalTable
 from .health import JournalCondition
 from .journal_file import FAILURES, JournalFile, set_aside
-from .journal_format import (
-    FILE_NAME,
-    DamagedError,
-    Row,
-    Setup,
-    check_header,
-    decode,
-    encode,
-    is_damage,
-    row_bytes,
-)
+from .journal_format import FILE_NAME, DamagedError, Setup, check_header, decode, encode, is_damage
+from .journal_queue import ScanQueue, Waiting
 from .journal_reader import JournalReader
 from .journal_space import Space
 from .marks import Marks
@@ -59,13 +48,6 @@ WORK_TIME = 0.25
 _COMMIT_SCANS = 100
 
 
-class _Waiting(NamedTuple):
-    row: Row
-    setup: Setup
-    tip: Tip
-    size: int
-
-
 class Journal:
     """Raises InputError if the folder holds what it must not touch, or can take no note of this run."""
 
@@ -79,10 +61,9 @@ class Journal:
         self.on_unlock: Callable[[], object] = lambda: None  # called on the worker, so that `flush` follows
 
         self._setups: dict[Layout, Setup] = {}
-        self._waiting: deque[_Waiting] = deque()
-        self._waiting_bytes = 0
+        self._waiting = ScanQueue()
         self._state: dict[str, bytes] = {}  # to go with the next commit
-        self._queue_lock = threading.Lock()  # held for moments only
+        self._state_lock = threading.Lock()  # held for moments only, for that and the tip
         self._write_lock = threading.Lock()
         self._file_lock = threading.Lock()  # held while the file is being replaced
         self._work_lock = threading.Lock()
@@ -149,14 +130,10 @@ class Journal:
             row = encode(scan, 0)
             self._newest = Tip(row[0], row[1], row[2], era, saved)
             self.progress.next_seq = scan.seq + 1
-            # With what Python's own objects take.
-            size = row_bytes(row) + len(saved) + 600
-            with self._queue_lock:
-                self._waiting.append(_Waiting(row, self._setups[scan.layout], self._newest, size))
-                self._waiting_bytes += size
+            self._waiting.put(Waiting(row, self._setups[scan.layout], self._newest))
             taken.append(scan)
         self.flush(len(taken))
-        if self._waiting:
+        if self._waiting.size > WAITING_BYTES:
             self._shed()
         return taken
 
@@ -180,8 +157,7 @@ class Journal:
         """
         with self._file_lock:
             last = self.last_seq
-            with self._queue_lock:
-                waiting = list(islice((entry for entry in self._waiting if entry.tip.seq > seq), limit))
+            waiting = self._waiting.peek(limit, after=seq)
             if waiting and not self.progress.issued(seq, waiting[0].tip.seq - 1):
                 scans = []
             elif self._damage:
@@ -245,36 +221,29 @@ class Journal:
 
     def _commit(self, limit: int) -> None:
         """With the write lock."""
-        with self._queue_lock:
-            batch, state = list(islice(self._waiting, limit)), dict(self._state)
+        batch, state = self._waiting.peek(limit), self._state
         if not batch or not self._file:
             return
         tip = batch[-1].tip
         memory = {"memory": tip.memory} if state or tip.memory != b"{}" else {}
         self._file.write([(entry.row, entry.setup) for entry in batch], state | memory)
-        with self._queue_lock:
-            if self._state == state:
+        with self._state_lock:
+            if self._state is state:
                 self._state = {}
-            while self._waiting and self._waiting[0].tip.seq <= tip.seq:
-                self._waiting_bytes -= self._waiting.popleft().size
+        self._waiting.drop_through(tip.seq)
         self._release(tip)
 
     def _release(self, tip: Tip) -> None:
-        with self._queue_lock:
+        with self._state_lock:
             if tip.seq > self.progress.tip.seq:
                 self.progress.tip = tip
 
     def _shed(self) -> None:
-        if self._waiting_bytes <= WAITING_BYTES:
-            return
         if not self._failing:
             self._trouble(TimeoutError(errno.ETIMEDOUT, "the disk does not keep up"))
         if not self.condition.lost:
             log.error("journal: no more scans can wait in memory; the oldest of them are being lost")
-        with self._queue_lock:
-            while self._waiting_bytes > WAITING_BYTES and len(self._waiting) > 1:
-                self._waiting_bytes -= self._waiting.popleft().size
-                self.condition.lost += 1
+        self.condition.lost += self._waiting.shed(WAITING_BYTES)
 
     @contextmanager
     def _exclusive(self) -> Iterator[None]:
@@ -355,17 +324,20 @@ class Journal:
                 log.error("journal: %s is damaged: %s. %s new one is begun", self.path, cause, moved)
                 self._file = JournalFile(self.path)
                 # A deleted file can still be read through the connection that has it open.
-                source = old.db if old and gone else aside
-                if source and self.progress.cursors:
-                    with self._queue_lock:
-                        through = self._waiting[0].tip.seq - 1 if self._waiting else self.next_seq - 1
-                    if saved := self._file.salvage(source, min(self.progress.cursors.values()), through):
-                        log.info("journal: %d undelivered scans were saved from it", saved)
+                if source := old.db if old and gone else aside:
+                    self._salvage(self._file, source)
             finally:
                 if old:
                     old.close()
             self._noted = None
             self._failing = bool(self._waiting) or self.condition.ok is False
+
+    def _salvage(self, file: JournalFile, source: sqlite3.Connection | Path) -> None:
+        if cursors := self.progress.cursors:
+            waiting = self._waiting.peek(1)
+            through = (waiting[0].tip.seq if waiting else self.next_seq) - 1
+            if saved := file.salvage(source, min(cursors.values()), through):
+                log.info("journal: %d undelivered scans were saved from it", saved)
 
     def _note(self, marks: bool = False) -> None:
         """Save the progress with the next commit, and now and then in the marks."""
@@ -375,7 +347,7 @@ class Journal:
         if standing == self._noted and not marks:
             return
         note = self.progress.note()
-        with self._queue_lock:
+        with self._state_lock:
             self._state = {"progress": orjson.dumps(note)}
         self._noted = standing
         if marks:
