@@ -135,7 +135,8 @@ class ModbusDriver(Driver):
         if client.tells_replies_apart or tries % (SCOUTS_IN_A_ROW + 1) == 0:
             return
         if client.blocked(read.pdu, read.size):
-            return  # `attempt` will find out for certain
+            # Not left to `attempt`: the wait could end before its turn, and the request go with no scout.
+            raise NotAskedError("waiting for a late reply to pass")
         if scout := scout_for(read, [each.read for each in self._requests]):
             with suppress(ExceptionReplyError):  # which shows as well that it is there
                 await client.attempt(*scout, brief, scout=True)

@@ -14,8 +14,8 @@ from support.rigs import Fixed, rig_of, running, scan_where
 
 @pytest.fixture
 async def fast():
-    with fast_clock():
-        yield
+    with fast_clock() as clock:
+        yield clock
 
 
 def rig(*parts):

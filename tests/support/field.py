@@ -2,8 +2,7 @@
 
 import asyncio
 import time
-from contextlib import asynccontextmanager, contextmanager
-from unittest.mock import patch
+from contextlib import asynccontextmanager
 
 import numpy as np
 
@@ -14,25 +13,11 @@ from rigfuse.daemon.schedule import Schedule
 from rigfuse.daemon.tasks import cancel
 from rigfuse.simulators import Faults, serve
 
+from .fast_clock import FastClock
 
-@contextmanager
+
 def fast_clock():
-    """The monotonic clock jumps to the next timer whenever nothing is ready, and otherwise stands still.
-
-    So minutes pass in a moment, and the machine's load changes nothing. For loopback sockets only: a
-    pseudo-terminal or a thread would be left behind.
-    """
-    selector = asyncio.get_running_loop()._selector
-    select, now = selector.select, time.monotonic()
-
-    def jump(timeout):
-        nonlocal now
-        events = select(0)
-        now += 1e-6 + (0 if events else timeout or 0)
-        return events
-
-    with patch.object(selector, "select", jump), patch.object(time, "monotonic", lambda: now):
-        yield
+    return FastClock().installed()
 
 
 class Stamps:
