@@ -19,6 +19,7 @@ import numpy as np
 
 from ..config import Fault, Readings, Rig
 from ..config.channels import ChannelTable
+from ..config.devices.base import PolledTable
 from ..config.rig import Device
 from ..drivers import DeviceError, Driver, Link, NotAskedError, Sample, create_driver
 from .health import Condition, Health
@@ -41,6 +42,7 @@ class Poller:
         self.keeps_link = False  # open when it ends, for other devices
         self._condition = condition
         self._trouble = ""  # which kind was logged last
+        self._whole = False  # its last poll read every channel
         self._held = self._failure(Fault.NO_REPLY)
         self._new: deque[Sample] = deque(maxlen=MAX_QUEUE if driver.queued else 1)
         self._wanted = asyncio.Event()
@@ -82,6 +84,11 @@ class Poller:
             self._held = self._new.popleft()
         return self._held, fresh
 
+    def forget(self) -> None:
+        """Its readings are older than the monotonic clock knows."""
+        self._new.clear()
+        self._held, self._due = self._failure(Fault.STALE), -math.inf
+
     async def run(self, predecessors: Sequence[asyncio.Task[None]] = ()) -> None:
         """Until cancelled. It starts once the pollers that had its link have let go of it."""
         try:
@@ -94,7 +101,10 @@ class Poller:
             while True:
                 await self._wanted.wait()
                 asked_late = time.monotonic() > self._scan_ends  # which is no fault of the device
+                was_whole = self._whole
                 await self._poll()
+                if was_whole and not self._whole:
+                    await self._insist()
                 self._prompt = self._prompt if asked_late else time.monotonic() < self._scan_ends
                 if self._answered and not self._answered.done():
                     self._answered.set_result(None)
@@ -103,7 +113,21 @@ class Poller:
             if not self.keeps_link:
                 await self._close()
 
+    async def _insist(self) -> None:
+        """Where polls are far apart, a lost reply or a connection that died idle need not cost a period."""
+        table = self.device.table
+        if not isinstance(table, PolledTable):
+            return
+        # Long enough for a late reply to pass, and for the trial that follows it.
+        needed = table.longest_delay + 3 * table.timeout
+        if needed + 2 * table.timeout <= PATIENCE * self.device.period:
+            until = time.monotonic() + needed
+            while not self._whole and time.monotonic() < until:
+                await asyncio.sleep(table.timeout / 2)
+                await self._poll()
+
     async def _poll(self) -> None:
+        self._whole = False
         try:
             sample = await self.driver.read()
             if not len(sample.values) == len(sample.faults) == len(self.device.channels):
@@ -125,6 +149,7 @@ class Poller:
             self._back_off(Fault.BAD_REPLY)
         else:
             self._report("partly" if sample.problem else "", sample.problem)
+            self._whole = not sample.problem
             self._new.append(sample)
             self._backoff.reset()
 
@@ -217,6 +242,9 @@ class Acquisition:
 
     async def scan(self, slot: Slot) -> Readings:
         period = self._rig.period
+        if slot.asleep:
+            for poller in self.pollers:
+                poller.forget()
         if awaited := [end for poller in self.pollers if (end := poller.ask(slot, period))]:
             await asyncio.wait(awaited, timeout=max(slot.clock + PATIENCE * period - time.monotonic(), 0.0))
 

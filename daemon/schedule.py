@@ -6,6 +6,7 @@ clock moves nothing. A slot that has wholly passed is counted as missed, never m
 
 import asyncio
 import logging
+import sys
 import time
 from dataclasses import dataclass
 
@@ -25,6 +26,7 @@ class Slot:
     clock: float  # monotonic seconds
     time: int  # microseconds since 1970
     missed: int  # slots passed over since the one before
+    asleep: float = 0.0  # seconds that the host was suspended since then, which `clock` leaves out
 
 
 class Timeline:
@@ -33,6 +35,7 @@ class Timeline:
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
         self._origin: tuple[float, float] | None = None
+        self._asleep = 0.0
 
     def clock(self, slot: Slot) -> float:
         if self._origin is None:
@@ -42,7 +45,9 @@ class Timeline:
             if pause < at_least - _NOTE_LAG:
                 pause = at_least
             self._origin = tip.clock + max(self._progress.period, pause) if tip.seq else 0.0, slot.clock
-        return round(self._origin[0] + (slot.clock - self._origin[1]), 6)
+        else:
+            self._asleep += slot.asleep
+        return round(self._origin[0] + (slot.clock - self._origin[1]) + self._asleep, 6)
 
 
 class Schedule:
@@ -51,6 +56,7 @@ class Schedule:
         self._start = time.monotonic()
         self._index = -1
         self._origin = self._wall_origin()
+        self._asleep = _time_asleep()
         self._alarm = asyncio.Event()
 
     async def next(self) -> Slot:
@@ -67,13 +73,23 @@ class Schedule:
                 break
         wanted = self._index + 1
         self._index = max(wanted, int((time.monotonic() - self._start) / self.period))
+        asleep = self._follow_wall_clock()
+        missed, offset = self._index - wanted + int(asleep / self.period), self._index * self.period
+        return Slot(self._start + offset, self._origin + round(offset * 1e6), missed, asleep)
+
+    def _follow_wall_clock(self) -> float:
+        """Returns the seconds of its step, if any, that the host spent suspended."""
         # Read twice, since a pause between reading the two clocks looks like a step.
-        if all(abs(self._wall_origin() - self._origin) > _STEP * 1e6 for _ in range(2)):
-            before, self._origin = self._origin, self._wall_origin()
-            if abs(step := (self._origin - before) / 1e6) >= _LOGGED_STEP:
-                log.warning("the wall clock stepped by %+.1f s; scans keep their pace", step)
-        offset = self._index * self.period
-        return Slot(self._start + offset, self._origin + round(offset * 1e6), self._index - wanted)
+        if any(abs(self._wall_origin() - self._origin) <= _STEP * 1e6 for _ in range(2)):
+            return 0.0
+        before, self._origin = self._origin, self._wall_origin()
+        if (asleep := _time_asleep() - self._asleep) >= _LOGGED_STEP:
+            self._asleep += asleep
+            log.warning("the host was suspended for %.1f s, with no scans", asleep)
+            return asleep
+        if abs(step := (self._origin - before) / 1e6) >= _LOGGED_STEP:
+            log.warning("the wall clock stepped by %+.1f s; scans keep their pace", step)
+        return 0.0
 
     def change(self, period: float) -> None:
         """The next slot is one new period after the last, or now if that has passed."""
@@ -87,3 +103,10 @@ class Schedule:
     def _wall_origin(self) -> int:
         """What the wall clock, as it is now set, showed at slot 0."""
         return round((time.time() - (time.monotonic() - self._start)) * 1e6)
+
+
+def _time_asleep() -> float:
+    """Since the boot. Linux's monotonic clock stops while a laptop's lid is shut."""
+    if sys.platform != "linux":
+        return 0.0
+    return time.clock_gettime(time.CLOCK_BOOTTIME) - time.clock_gettime(time.CLOCK_MONOTONIC)

@@ -87,7 +87,7 @@ class LineDriver(Driver):
         self.free_running = self.table.request is None
         self._party = link.shared(_Party)
         self._lines = self._splitter(mid_line=True)
-        self._listening = False  # nothing has piled up since the last line of the stream
+        self._heard: float | None = None  # when the stream's last line came, unless a failure followed it
 
     async def read(self) -> Sample:
         match = await self._next_reply()
@@ -126,15 +126,18 @@ class LineDriver(Driver):
         link, other = self.link, None
         if await link.open(self.table.timeout):
             self._lines = self._splitter(mid_line=True)
-        elif not self._listening:
+        elif self._heard is None:
             self._take(self._lines)  # they came during the pause after a failure, and are old
-        self._listening = False
+            # A line that was cut off must not run into the next, and read as another number.
+            self._lines = self._splitter(mid_line=self._lines.in_line)
+        heard, self._heard = self._heard or time.monotonic(), None
         patience = max(self.table.timeout, self.device.max_age)
         deadline = time.monotonic() + patience
         while link.buffer or await link.more(deadline):
+            link.refuse_if_overdue(heard + patience)
             for line in reversed(self._take(self._lines)):
                 if match := self._match(line):
-                    self._listening = True
+                    self._heard = link.last_arrival
                     return match
                 other = line
         if other is None and isinstance(link.endpoint, Socket):

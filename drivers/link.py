@@ -104,9 +104,9 @@ class Link:
                 raise DeviceError(f"{self.endpoint} was closed")
 
     def refuse_if_overdue(self, deadline: float) -> None:
-        """A reply that lay unread while this process was suspended is no new reading."""
+        """A reply or a line that lay unread while this process was suspended is no new reading."""
         if self.last_arrival > deadline + MAX_OVERDUE:
-            raise DeviceError("the reply was read too long after its request", Fault.STALE)
+            raise DeviceError("its data were read too long after they were due", Fault.STALE)
 
     def send(self, data: bytes) -> None:
         if not self._connection or not self._connection.transport:
