@@ -2,21 +2,25 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import RigFile, TimeColumn, positive, stop_on_signals
+from .common import RigFile, positive, stop_on_signals
+from .table_options import recording_options
+
+if TYPE_CHECKING:
+    from ..drivers.recordings import TableOptions
 
 log = logging.getLogger("rigfuse")
 
 
+@recording_options
 def command(
     rig_file: RigFile,
     play: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Serve this recording, not physics.")
     ] = None,
-    time_column: TimeColumn = None,
     loop: Annotated[bool, typer.Option("--loop", help="Start the recording again when it ends.")] = False,
     speed: Annotated[float, typer.Option(callback=positive, help="Simulated seconds in a second.")] = 1.0,
     seed: Annotated[int, typer.Option(min=0, help="Fixes the biases, the noise and the faults.")] = 0,
@@ -29,19 +33,23 @@ def command(
             "dead, half-open, unplug, stuck, drift. May be repeated.",
         ),
     ] = None,
+    *,
+    table: "TableOptions",
 ) -> None:
     """Serve the rig's devices, from physics or from a recording."""
     import asyncio
 
     from ..config import InputError, load_rig
-    from ..drivers.recordings import read_recording
+    from ..drivers.recordings import Recording, TableOptions
     from ..simulators import Faults, Playback, Simulation, serve
 
     rig = load_rig(rig_file)
     if not rig.devices:
         raise InputError(f"{rig_file}: has no devices to simulate")
     if play:
-        signals = Playback(rig, lambda: read_recording(rig, play, time_column), speed, loop)
+        signals = Playback(rig, lambda: (part.readings for part in Recording(rig, play, table)), speed, loop)
+    elif loop or table != TableOptions():
+        raise InputError("--loop and the options about a recording need --play, with its file")
     else:
         signals = Simulation(rig, seed, speed)
 
