@@ -17,7 +17,7 @@ from ..config.endpoints import Socket
 from ..config.outputs.listening import ListeningTable
 from ..config.outputs.mqtt import MqttTable
 from ..config.rigs import example_text
-from ..daemon.service import open_daemon
+from ..daemon.service import favour_scans, open_daemon
 from ..daemon.tasks import race
 from ..simulators import Simulation, serve
 from .common import stop_on_signals
@@ -59,6 +59,7 @@ async def run_demo(
         if duration:
             asyncio.get_running_loop().call_later(duration, stop.set)
         logging.getLogger("rigfuse").setLevel(logging.WARNING)
+        favour_scans()
         await race(daemon.run(stop), watch(daemon.hub, simulation))
 
 

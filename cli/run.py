@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import gc
 import signal
-import sys
 from pathlib import Path
 
 from .common import RigFile, stop_on_signals
@@ -26,12 +24,10 @@ async def _run(rig_file: Path) -> None:
         loop.add_signal_handler(signal.SIGHUP, hangup.set)
     from ..config import load_rig
     from ..daemon import notify
-    from ..daemon.service import open_daemon
+    from ..daemon.service import favour_scans, open_daemon
     from ..daemon.tasks import DetachedExecutor, race
 
     loop.set_default_executor(DetachedExecutor())
-    # A scan gives up the interpreter at each system call, and a busy worker would keep it for 5 ms each time.
-    sys.setswitchinterval(0.0005)
 
     async def reloads() -> None:
         while await hangup.wait():
@@ -49,6 +45,5 @@ async def _run(rig_file: Path) -> None:
 
     finish = asyncio.Event()
     async with open_daemon(load_rig(rig_file)) as daemon:
-        # A full collection of the libraries' objects takes longer than a fast rig's period.
-        gc.freeze()
+        favour_scans()
         await race(daemon.run(finish), supervise())

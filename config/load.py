@@ -17,7 +17,8 @@ from .devices import DRIVERS, DeviceTable, device_table
 from .errors import InputError, RigKeyError, quoted, suggestion
 from .journal import JournalTable
 from .models import ModelBuilder
-from .outputs import SECTIONS, output_table
+from .outputs import SECTIONS, OutputTable, output_table
+from .outputs.listening import ListeningTable
 from .rig import Device, Rig
 from .schema import FilePath, Period, Table, check_name, validate
 
@@ -119,6 +120,7 @@ def _build(document: dict[str, Any], text: str, path: Path) -> Rig:
     }
     for output in outputs.values():
         output.check(plan)
+    _refuse_shared_ports(outputs)
     attached = {name: _attach(name, table, channels, header.period) for name, table in devices.items()}
     for device in attached.values():
         device.table.check_models(device.channels, tables["models"])
@@ -177,6 +179,13 @@ def _refuse_shared_links(devices: Mapping[str, DeviceTable]) -> None:
             raise RigKeyError(key, f"is the same port as devices.{first}, with other line settings")
         if not device.shares_link_with(devices[first]):
             raise RigKeyError(key, f"is also that of devices.{first}, and the two cannot share a link")
+
+
+def _refuse_shared_ports(outputs: Mapping[str, OutputTable]) -> None:
+    first_on: dict[object, str] = {}
+    for name, table in outputs.items():
+        if isinstance(table, ListeningTable) and (first := first_on.setdefault(table.listen, name)) != name:
+            raise RigKeyError(f"{name}.listen", f"is also that of {first}. Give each server its own port")
 
 
 def _channel(

@@ -25,6 +25,8 @@ log = logging.getLogger("rigfuse")
 # About this many of the newest values stay in memory, so an output that keeps up never reads the disk.
 RECENT_VALUES = 8000
 REPORT_PERIOD = 600.0
+# Scanning has stalled when this many periods, and at least this many seconds, pass with no scan.
+STALL_PERIODS, STALL_SECONDS = 3, 3.0
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,12 @@ class Stage:
     curves: CurvesInForce
 
     @classmethod
-    def of(cls, rig: Rig) -> Stage:
-        stage = cls(rig, Layout.of(rig), Pipeline(rig.plan), CurvesInForce(rig))
+    def of(cls, rig: Rig, before: Stage | None = None) -> Stage:
+        layout = Layout.of(rig)
+        # With the same values, the newest scan stays on display: a slow rig's next one is minutes away.
+        if before and (vars(layout), rig.plan.coverage) == (vars(before.layout), before.rig.plan.coverage):
+            layout = before.layout
+        stage = cls(rig, layout, Pipeline(rig.plan), CurvesInForce(rig))
         stage.curves.refresh(stage.pipeline)
         for notice in rig.plan.notices:
             log.warning("%s: %s", rig.path, notice)
@@ -54,6 +60,7 @@ class Hub:
         self.health = Health(journal=journal.condition)
         self.cursors: dict[str, Cursor] = {}
         self._recent: deque[Scan] = deque()
+        self._arrived, self._period = time.monotonic(), rig.period  # of the newest scan
         self._arrival = asyncio.Event()
         self._lull = asyncio.Event()
         self._lull.set()
@@ -80,8 +87,22 @@ class Hub:
 
     @property
     def latest(self) -> Scan | None:
-        """The newest scan. It always has `layout`, so there is none just after a reload."""
+        """The newest scan. It always has `layout`, so there is none just after a reload that changes that."""
         return self._recent[-1] if self._recent and self._recent[-1].layout is self.layout else None
+
+    @property
+    def age(self) -> float:
+        """Seconds since the newest scan, or since the start."""
+        return time.monotonic() - self._arrived
+
+    @property
+    def stall_time(self) -> float:
+        return max(STALL_PERIODS * max(self._period, self.stage.rig.period), STALL_SECONDS)
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the newest scan is too old to be shown as live."""
+        return self.age > self.stall_time
 
     def process(self, readings: Readings) -> Results:
         """Evaluate a block, journal its scans, and only then let the outputs see them."""
@@ -90,6 +111,7 @@ class Hub:
         self._recent += journal.extend(
             scans_of(stage.layout, journal.next_seq, results), stage.pipeline.memory()
         )
+        self._arrived, self._period = time.monotonic(), stage.rig.period
         self.health.scans += len(readings)
         self._wake()
         return results

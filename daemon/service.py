@@ -1,7 +1,9 @@
 """The daemon's life: start, scan until told to stop, deliver what is left, close."""
 
 import asyncio
+import gc
 import logging
+import sys
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
@@ -38,6 +40,8 @@ class Daemon:
     async def run(self, stop: asyncio.Event) -> None:
         hub, health = self.hub, self.hub.health
         log.info("scanning %s every %g s from seq %d", hub.rig.name, hub.rig.period, hub.journal.next_seq)
+        if not self._acquisition.pollers:
+            log.warning("%s: no channel has a device, so nothing is measured", hub.rig.path)
         await race(
             stop.wait(), self._scan(), self._acquisition.run(), self._upkeep(), self._outputs.failure()
         )
@@ -49,7 +53,7 @@ class Daemon:
         """Take up the rig file as it is now, between two scans. False if it is refused. One at a time."""
         hub, health = self.hub, self.hub.health
         try:
-            stage = await asyncio.to_thread(_prepare, hub.rig)
+            stage = await asyncio.to_thread(_prepare, hub.stage)
             async with self._outputs.changing_to(stage), self._scanning:
                 self._switch(stage)
         except Exception as error:
@@ -97,15 +101,15 @@ class Daemon:
             await asyncio.sleep(max(started + SYNC_PERIOD - time.monotonic(), SYNC_PERIOD / 10))
 
 
-def _prepare(running: Rig) -> Stage:
+def _prepare(running: Stage) -> Stage:
     """The slow part of a reload, for a worker thread."""
-    rig = load_rig(running.path)
+    rig = load_rig(running.rig.path)
     for key in ("name", "state_dir"):
-        if getattr(rig, key) != getattr(running, key):
+        if getattr(rig, key) != getattr(running.rig, key):
             raise InputError(f"{rig.path}: rig.{key}: cannot change while the daemon runs. Restart it")
     for section in rig.outputs:
         output_class(section)
-    return Stage.of(rig)
+    return Stage.of(rig, running)
 
 
 @asynccontextmanager
@@ -117,3 +121,11 @@ async def open_daemon(rig: Rig) -> AsyncIterator[Daemon]:
             # A new output's place must be on the disk before the first scan that it is owed.
             await asyncio.to_thread(journal.save_cursors)
             yield Daemon(hub, outputs)
+
+
+def favour_scans() -> None:
+    """Set up the interpreter of a process that is there to scan. Call it once the daemon is open."""
+    # A scan gives up the interpreter at each system call, and a busy worker would keep it for 5 ms each time.
+    sys.setswitchinterval(0.0005)
+    # A full collection of the libraries' objects takes longer than a fast rig's period.
+    gc.freeze()

@@ -11,8 +11,8 @@ from ..hub import Hub
 class Output(ABC):
     """One that must deliver every scan follows `hub.cursor(name)`; one for displays, `hub.newest_after`.
 
-    On a reload, one with no cursor is closed and made again. One with a cursor goes on unless its section
-    has changed, so it must take each scan's own layout.
+    On a reload, one with no cursor is closed before the hub shows another rig, and made again.
+    One with a cursor goes on unless its section has changed, so it must take each scan's own layout.
     """
 
     def __init__(self, table: Any, hub: Hub) -> None:

@@ -24,8 +24,10 @@ class JsonServer(RawServer):
         while True:
             scan = await self.hub.newest_after(seq)
             seq = scan.seq
-            writer.write(scan.json + b"\r\n")
-            await writer.drain()
+            # A client that reconnects after each silence would otherwise get one old scan for ever.
+            if not self.hub.stalled:
+                writer.write(scan.json + b"\r\n")
+                await writer.drain()
 
 
 async def _ignore(reader: asyncio.StreamReader) -> None:

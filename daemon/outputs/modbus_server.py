@@ -3,21 +3,17 @@
 import asyncio
 import math
 import struct
-import time
 
 from ...config.outputs.modbus_server import ModbusServerTable
 from ...drivers import DeviceError
 from ...drivers.modbus import frames
 from ..hub import Hub
-from ..scan import Scan
 from .modbus_registers import RegisterMap
 from .raw_server import RawServer
 
 READ_FUNCTIONS = (3, 4)
 MAX_REGISTERS = 125
 IDLE = 600.0
-# With no scan for this many periods, or this many seconds if that is longer, every value reads as bad.
-STALLED = 3.0
 
 
 class ModbusServer(RawServer):
@@ -26,18 +22,6 @@ class ModbusServer(RawServer):
     def __init__(self, table: ModbusServerTable, hub: Hub) -> None:
         super().__init__(table, hub)
         self._map = RegisterMap(table, hub.layout)
-        self._layout = hub.layout
-        self._scan: Scan | None = None
-        self._arrived = -math.inf
-
-    async def run(self) -> None:
-        seq = 0
-        while True:
-            scan = await self.hub.newest_after(seq)
-            seq = scan.seq
-            # Around a reload there are scans of another rig file, whose rows are not this map's.
-            if (scan.layout.names, scan.layout.units) == (self._layout.names, self._layout.units):
-                self._scan, self._arrived = scan, time.monotonic()
 
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         buffer = bytearray()
@@ -64,10 +48,8 @@ class ModbusServer(RawServer):
             return bytes([function | 0x80, frames.ILLEGAL_VALUE])
         if start + count > self._map.size:
             return bytes([function | 0x80, frames.ILLEGAL_ADDRESS])
-        since = time.monotonic() - self._arrived
-        if since > STALLED * max(self.hub.rig.period, 1.0):
-            since = math.inf
-        return bytes([function, 2 * count]) + self._map.read(self._scan, since, start, count)
+        since = math.inf if self.hub.stalled else self.hub.age
+        return bytes([function, 2 * count]) + self._map.read(self.hub.latest, since, start, count)
 
 
 OUTPUT = ModbusServer

@@ -22,7 +22,7 @@ class Budgets:
             self._taken = scan, self._pipeline.twin()
         found = await self._worker.run(budget, self._taken[1], scan.readings, name)
         if not _agrees(found, scan.values[name]):
-            message = "a calibration has changed since the newest scan; ask again after the next"
+            message = "the rig or a calibration has changed since the newest scan; ask again after the next"
             raise RefusedError(503, message, {"Retry-After": "1"})
         # A flag that judges a run of scans is the live pipeline's to raise.
         published = {key: scan.values[name][key] for key in ("quality", "flags")}

@@ -5,7 +5,6 @@ and the thread rests after each.
 """
 
 import asyncio
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +13,6 @@ from typing import Any, TypeVar
 from .replies import RefusedError
 
 MAX_WAITING = 64
-SWITCH_INTERVAL = 0.0005
 REST = 2  # times as long as the job computed
 
 T = TypeVar("T")
@@ -26,8 +24,6 @@ def busy() -> RefusedError:
 
 class Worker:
     def __init__(self) -> None:
-        # A scan gives up the interpreter at every read and write, and by default waits 5 ms to get it back.
-        sys.setswitchinterval(min(sys.getswitchinterval(), SWITCH_INTERVAL))
         self._thread = ThreadPoolExecutor(1, "web")
         self._turn = asyncio.Lock()
         self._waiting = 0

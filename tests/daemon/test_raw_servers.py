@@ -14,7 +14,7 @@ from pymodbus.client import AsyncModbusTcpClient
 from rigfuse.config import InputError, Readings
 from rigfuse.daemon.hub import Hub
 from rigfuse.daemon.journal import Journal
-from rigfuse.daemon.outputs import Outputs, modbus_server
+from rigfuse.daemon.outputs import Outputs
 from support.ports import free_port
 from support.processes import rigfuse
 from support.rigs import rig_of
@@ -53,6 +53,11 @@ async def is_closed(reader):
     with suppress(ConnectionError):
         return await asyncio.wait_for(reader.read(), 30) == b""
     return True
+
+
+def stall(monkeypatch):
+    monkeypatch.setattr("rigfuse.daemon.hub.STALL_SECONDS", 0.2)
+    monkeypatch.setattr("rigfuse.daemon.hub.STALL_PERIODS", 0)
 
 
 def value_of(reply):
@@ -95,12 +100,12 @@ async def test_values_age_and_then_go_bad_when_scans_stop(tmp_path, monkeypatch)
         AsyncModbusTcpClient("127.0.0.1", port=port, timeout=30) as client,
         asyncio.timeout(60),
     ):
-        monkeypatch.setattr(modbus_server, "STALLED", 60)
+        monkeypatch.setattr("rigfuse.daemon.hub.STALL_SECONDS", 60)
         await scan(5)
         while (got := value_of(await client.read_holding_registers(100, count=6)))[3] < 3:
             await asyncio.sleep(0.02)
         assert got[0] == 5
-        monkeypatch.setattr(modbus_server, "STALLED", 0.2)
+        stall(monkeypatch)
         assert value_of(await client.read_holding_registers(100, count=6))[2] == 2
 
 
@@ -144,6 +149,19 @@ async def test_json_lines_end_in_crlf_and_start_with_the_newest_scan(tmp_path):
             second = await reader.readline()
     assert first.endswith(b"}\r\n") and json.loads(first)["values"]["x"]["value"] == 2
     assert json.loads(second)["values"]["x"]["value"] is None
+
+
+async def test_a_new_client_is_not_given_the_last_scan_of_a_daemon_that_has_stalled(tmp_path, monkeypatch):
+    async with serving(tmp_path, "json_server") as (port, scan):
+        stall(monkeypatch)
+        await scan(1)
+        await asyncio.sleep(0.25)
+        async with connected(port) as (reader, _):
+            with pytest.raises(TimeoutError):
+                await asyncio.wait_for(reader.readline(), 0.2)
+            monkeypatch.undo()
+            await scan(2)
+            assert json.loads(await reader.readline())["seq"] == 2
 
 
 async def test_a_client_that_does_not_read_skips_to_the_newest_scan(tmp_path):
@@ -209,8 +227,12 @@ async def test_a_port_in_use_names_its_key(tmp_path):
         ),
         (section("modbus_server", "values = { x = 1 }"), "modbus_server.values.x: must be greater"),
         (section("modbus_server", "values = { x.u = 2 }"), '"x.u" is not a channel'),
+        (
+            f'{CHANNELS}[json_server]\nlisten = "127.0.0.1:5503"\n[web]\nlisten = "127.0.0.1:5503"',
+            "web.listen: is also that of json_server",
+        ),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_wrong_sections_are_refused_at_load(text, message):
     with pytest.raises(InputError, match=message):

@@ -4,11 +4,14 @@ import asyncio
 import json
 import signal
 import socket
+import struct
 import time
 from contextlib import asynccontextmanager
 from itertools import pairwise
 
+import aiohttp
 import pytest
+from pymodbus.client import AsyncModbusTcpClient
 
 from rigfuse.calibration.in_force import described_pipeline
 from rigfuse.config import load_rig
@@ -228,3 +231,33 @@ async def test_a_new_calibration_is_taken_up_and_journalled_without_a_reload(tmp
         assert len(curves["TT-1"]["changes"]) == changes
         again = described_pipeline(bench.rig, curves).evaluate(scan.readings)
         assert again.value[0, 0] == scan.values["t"]["value"]
+
+
+@pytest.mark.parametrize(("more", "taken"), [("# a remark\n", True), ("[oops", False)])
+async def test_a_slow_rigs_displays_keep_its_newest_scan_through_a_reload(rig_file, more, taken):
+    web, scada = free_port(), free_port()
+    servers = f'[web]\nlisten = "127.0.0.1:{web}"\n[modbus_server]\nlisten = "127.0.0.1:{scada}"\n'
+    edit(rig_file, more=servers + "values = { flow = 2 }\n")
+    async with reloadable(rig_file) as daemon, aiohttp.ClientSession(f"http://127.0.0.1:{web}") as session:
+
+        async def registers():
+            async with AsyncModbusTcpClient("127.0.0.1", port=scada, timeout=30) as client:
+                words = (await client.read_holding_registers(0, count=8)).registers
+            return struct.unpack(">IffHH", struct.pack(">8H", *words))
+
+        edit(rig_file, '"50 ms"', '"30 min"')
+        assert await daemon.reload()
+        await asyncio.sleep(0.35)
+        edit(rig_file, more=more)
+        assert await daemon.reload() == taken
+        seq, value, _, quality, age = await registers()
+        assert (seq, value, quality) == (daemon.hub.journal.last_seq, 2, 0) and age >= 3
+        assert (await (await session.get("/api/v1/values/flow")).json())["value"] == 2
+        assert (await session.get("/api/v1/budgets/flow")).status == 200
+        assert (await session.get("/api/v1/budgets/volume")).status in (200, 503)
+
+        # In another unit, the old number would be wrong.
+        edit(rig_file, more, "")
+        edit(rig_file, '"l/s"', '"l/min"')
+        assert await daemon.reload()
+        assert (await registers())[3] == 2 and (await session.get("/api/v1/values/flow")).status == 503

@@ -9,7 +9,6 @@ from datetime import UTC, datetime
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from rigfuse.daemon.web import watch
 from rigfuse.daemon.web.budgets import Budgets
 from rigfuse.daemon.web.description import for_the_page
 from rigfuse.fusion import Polynomial
@@ -60,7 +59,7 @@ async def test_the_scan_is_the_one_that_every_output_carries(site):
 
 
 async def test_nothing_old_is_served_as_good_when_scanning_stalls(tmp_path, monkeypatch):
-    monkeypatch.setattr(watch, "STALL_SECONDS", 1.0)
+    monkeypatch.setattr("rigfuse.daemon.hub.STALL_SECONDS", 1.0)
     async with served(web_rig(BODY, tmp_path)) as site:
         await site.json("/healthz", 503)
         async with site.scanning(a=1, nível=2):

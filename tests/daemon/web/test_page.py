@@ -13,7 +13,6 @@ from playwright.async_api import expect
 
 from rigfuse.config import load_rig
 from rigfuse.config.rigs import examples
-from rigfuse.daemon.web import watch
 from rigfuse.fusion.rounding import rounded
 from rigfuse.simulators import Faults, Simulation, serve
 from support.calibration import CHANNEL, Bench
@@ -118,7 +117,7 @@ async def test_a_real_daemon_from_start_to_loss_and_back(page, processes, tmp_pa
 
 
 async def test_a_stall_shows_and_a_restart_with_another_rig_is_followed(page, tmp_path, monkeypatch):
-    monkeypatch.setattr(watch, "STALL_SECONDS", 1.0)
+    monkeypatch.setattr("rigfuse.daemon.hub.STALL_SECONDS", 1.0)
     port = free_port()
     async with served(web_rig(BODY, tmp_path, port=port)) as site:
         async with site.scanning(level=606.14):
