@@ -1,23 +1,23 @@
 """Publishes scans, newest values and status to an MQTT broker."""
 
 import asyncio
+import math
 import time
 from contextlib import suppress
 
 import aiomqtt
-import orjson
 
 from ...config.errors import RigKeyError
 from ...config.outputs.mqtt import MqttTable
 from ..hub import Hub
-from ..scan import iso_time
 from ..tasks import Backoff, cancel, race
 from .base import Output
 from .mqtt_link import FAREWELL, IN_FLIGHT, BrokerError, Client, connection, credentials
 
 # Live values never queue behind more than about this many values of a backlog.
 IN_FLIGHT_VALUES = 1000
-VALUE_BURST = 10
+# Value topics go out together, as many as `value_rate` allows in this time.
+BURST_TIME = 0.2
 # A connection that ends sooner counts as a failed attempt.
 STEADY = 5.0
 
@@ -102,24 +102,23 @@ class MqttOutput(Output):
     async def _values(self, client: Client) -> None:
         """Each value in turn, from whichever scan is the newest when its turn comes."""
         hub, rate, seq = self.hub, self._table.value_rate, 0
-        burst = min(VALUE_BURST, rate)
+        burst, prefix = math.ceil(rate * BURST_TIME), f"{self._topic}/value/".encode()
         while True:
             scan = await hub.newest_after(seq)
             seq, layout, started = scan.seq, scan.layout, time.monotonic()
             if hub.live:
                 # A value that a reload has removed must not stay on the broker as good.
-                for name in self._retained.difference(layout.names):
-                    await client.publish(f"{self._topic}/value/{name}", b"", retain=True)
+                if removed := self._retained.difference(layout.names):
+                    await client.publish_many(((prefix + name.encode(), b"") for name in removed), True)
                 self._retained = set(layout.names)
             for start in range(0, len(layout.names), burst):
+                names = layout.names[start : start + burst]
+                await asyncio.sleep(len(names) / rate)
                 if (scan := hub.latest) is None or scan.layout is not layout:
                     break
-                stamp = {"seq": scan.seq, "time": iso_time(scan.time)}
-                names, began = layout.names[start : start + burst], time.monotonic()
-                for name in names:
-                    payload = orjson.dumps(stamp | scan.values[name])
-                    await client.publish(f"{self._topic}/value/{name}", payload, retain=hub.live)
-                await asyncio.sleep(began + len(names) / rate - time.monotonic())
+                seq = seq if start else scan.seq
+                topics = [prefix + name.encode() for name in names]
+                await client.publish_many(zip(topics, scan.stamped(start, len(names)), strict=True), hub.live)
             await asyncio.sleep(started + self._table.value_period - time.monotonic())
 
 

@@ -9,7 +9,7 @@ import logging
 import math
 import socket
 import ssl
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
@@ -67,6 +67,7 @@ class Client(aiomqtt.Client):
         self.pending_calls_threshold = 4 * IN_FLIGHT
         self.closed = asyncio.Event()
         self._paho = self._client
+        self._batch: Any = None  # paho's record of the last `publish_many`
         self._paho.connect_timeout = table.timeout
         self._disconnected.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
         inherited: Any = self._paho.on_socket_close
@@ -76,6 +77,26 @@ class Client(aiomqtt.Client):
             self.closed.set()
 
         self._paho.on_socket_close = on_close
+
+    def write_promptly(self) -> None:
+        """Once connected: try each write at once. aiomqtt would first wake the loop and ask the system."""
+        paho, loop = self._paho, asyncio.get_running_loop()
+        when_writable: Any = paho.on_socket_register_write
+
+        def write(*args: Any) -> None:
+            paho.loop_write()
+            if paho.want_write() and self.has_socket:
+                when_writable(*args)
+
+        paho.on_socket_register_write = lambda *args: loop.call_soon(write, *args) and None
+
+    async def publish_many(self, messages: Iterable[tuple[bytes, bytes]], retain: bool) -> None:
+        """Pairs of topic and payload, at QoS 0 and in one write: `publish` costs 0.2 ms a message."""
+        while self._batch and self._batch["to_process"]:
+            await asyncio.sleep(0.01)
+        # Under a command that is not PUBLISH, paho sends the bytes and has no callback to make.
+        self._paho._packet_queue(0, b"".join(_publish_packet(*each, retain) for each in messages), 0, 0)
+        self._batch = self._paho._out_packet[-1]
 
     @property
     def has_socket(self) -> bool:
@@ -88,6 +109,15 @@ class Client(aiomqtt.Client):
                 socket.socket.shutdown(link, socket.SHUT_RDWR)
 
 
+def _publish_packet(topic: bytes, payload: bytes, retain: bool) -> bytes:
+    """MQTT 3.1.1, sections 2.2.3 and 3.3."""
+    header, length = bytearray([0x30 | retain]), 2 + len(topic) + len(payload)
+    while length > 0x7F:
+        header.append(length & 0x7F | 0x80)
+        length >>= 7
+    return b"%b%c%b%b%b" % (header, length, len(topic).to_bytes(2), topic, payload)
+
+
 @asynccontextmanager
 async def connection(table: MqttTable, **options: Any) -> AsyncIterator[Client]:
     """Raises BrokerError. A body that is cancelled disconnects politely, which discards the will."""
@@ -96,6 +126,7 @@ async def connection(table: MqttTable, **options: Any) -> AsyncIterator[Client]:
     try:
         # Its thread cannot be stopped, so the attempt is left to end and is closed then.
         await asyncio.shield(entering)
+        client.write_promptly()
         try:
             yield client
         except asyncio.CancelledError:
