@@ -2,7 +2,9 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: demo test lint lock clean
+BENCHES ?= acquisition holdup_speed latency replay_against_gtc replay_scaling monte_carlo web_clients memory
+
+.PHONY: demo test lint bench soak lock clean
 
 demo: .venv/.demo
 	$(BIN)/rigfuse demo $(ARGS)
@@ -16,6 +18,15 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
+
+bench: .venv/.dev
+	@bash tests/get-servers.sh collectd:collectd-core
+	@for name in $(BENCHES); do echo $$name; $(BIN)/python benchmarks/$$name.py $(ARGS) || exit; done
+
+soak: .venv/.dev
+	@bash tests/get-servers.sh
+	$(BIN)/python benchmarks/soak.py
+	$(BIN)/python benchmarks/backlog.py
 
 lock: .venv/.dev
 	$(COMPILE) --all-extras -o requirements-dev.txt

@@ -1,4 +1,4 @@
-"""Acquisition: Modbus TCP devices of 20 floats, calibrated, journalled and published, against collectd."""
+"""Modbus TCP devices of 20 floats, calibrated, journalled and published, against collectd."""
 
 import re
 import time
@@ -52,7 +52,8 @@ def rig_text(ports, period, outputs):
     for d, port in enumerate(ports):
         lines.append(f'[devices.d{d}]\ndriver = "modbus"\nurl = "tcp://127.0.0.1:{port}"')
         lines += [
-            f'[channels.d{d}_{i}]\ndevice = "d{d}"\naddress = {2 * i}\ntype = "float32"\nunit = "kPa"\nu = 0.5\n'
+            f'[channels.d{d}_{i}]\ndevice = "d{d}"\naddress = {2 * i}\ntype = "float32"\n'
+            'unit = "kPa"\nu = 0.5\n'
             "curve = { coefficients = [0.4, 0.9991], covariance = [[0.04, -2e-5], [-2e-5, 2e-8]] }"
             for i in range(FLOATS)
         ]
@@ -82,15 +83,18 @@ def collectd(ports, broker, period):
     )
     collect = "".join(f'Collect "v{i}"\n' for i in range(FLOATS))
     hosts = "".join(
-        f'<Host "d{d}">\nAddress "127.0.0.1"\nPort "{port}"\nInterval {period}\n<Slave 1>\n{collect}</Slave>\n</Host>\n'
+        f'<Host "d{d}">\nAddress "127.0.0.1"\nPort "{port}"\nInterval {period}\n'
+        f"<Slave 1>\n{collect}</Slave>\n</Host>\n"
         for d, port in enumerate(ports)
     )
     with scratch() as folder, Counter(broker.port, "collectd/#") as counter:
         (folder / "collectd.conf").write_text(
-            f'Hostname "bench"\nFQDNLookup false\nBaseDir "{folder}"\nPIDFile "{folder}/pid"\nInterval {period}\n'
+            f'Hostname "bench"\nFQDNLookup false\nBaseDir "{folder}"\nPIDFile "{folder}/pid"\n'
+            f"Interval {period}\n"
             f'PluginDir "{root}/usr/lib/collectd"\nTypesDB "{root}/usr/share/collectd/types.db"\n'
             f"LoadPlugin modbus\nLoadPlugin mqtt\n<Plugin modbus>\n{data}{hosts}</Plugin>\n"
-            f'<Plugin mqtt>\n<Publish "b">\nHost "127.0.0.1"\nPort {broker.port}\nQoS 0\n</Publish>\n</Plugin>\n'
+            f'<Plugin mqtt>\n<Publish "b">\nHost "127.0.0.1"\nPort {broker.port}\n'
+            f"QoS 0\n</Publish>\n</Plugin>\n"
         )
         command = [program("collectd", "collectd-core"), "-f", "-C", folder / "collectd.conf"]
         with started(command, folder / "log") as process:

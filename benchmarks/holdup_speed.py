@@ -1,12 +1,7 @@
-"""The holdup model against GTC: on blocks, on single scans, and from file to file."""
-
-import csv
-import subprocess
-import time
-from itertools import islice
+"""The holdup model against GTC: on blocks, and on single scans."""
 
 import numpy as np
-from harness import QUICK, best_times, report, scratch
+from harness import best_times, report
 from peers import gtc_holdup
 
 from rigfuse.config import Readings, load_rig
@@ -14,12 +9,10 @@ from rigfuse.fusion import Context, Pipeline, Quantity, Source
 from rigfuse.fusion.models.holdup import headline
 from rigfuse.simulators import Simulation
 from support import DATA
-from support.processes import RIGFUSE
 
 RIG_FILE = DATA / "holdup_reference.toml"
 RIG = load_rig(RIG_FILE)
 BLOCK = 2048
-FILE_ROWS, GTC_ROWS = (100_000, 5_000) if QUICK else (1_000_000, 50_000)
 SOURCES = {name: Source(name) for name in RIG.channels}
 
 
@@ -45,7 +38,7 @@ def five_outputs(readings):
     return [(outputs[name].value, outputs[name].u) for name in gtc_holdup.OUTPUTS]
 
 
-def fusion():
+def main():
     block, pipeline = Readings.of(rows(BLOCK)), Pipeline(RIG.plan)
     scans = [block[i : i + 1] for i in range(300)]
     plain = block.raw.T.tolist()[:300]
@@ -68,29 +61,5 @@ def fusion():
     report("  the whole pipeline, with its 17 values", f"{gtc / whole_single:.2f}")
 
 
-def replay():
-    with scratch() as folder:
-        recording = folder / "run.csv"
-        table = np.vstack([np.arange(FILE_ROWS) / 10, rows(FILE_ROWS)]).T
-        np.savetxt(recording, table, "%.7g", ",", header=",".join(["time", *RIG.channels]), comments="")
-
-        start = time.perf_counter()
-        with recording.open() as source, (folder / "gtc.csv").open("w") as sink:
-            writer = csv.writer(sink)
-            for at, *cells in islice(csv.reader(source), 1, 1 + GTC_ROWS):
-                writer.writerow([at, *(x for pair in gtc_holdup.headline(*map(float, cells)) for x in pair)])
-        theirs = (time.perf_counter() - start) / GTC_ROWS
-
-        start = time.perf_counter()
-        command = [*RIGFUSE, "replay", RIG_FILE, recording, "--output", folder / "out.csv"]
-        subprocess.run(command, check=True, capture_output=True)
-        ours = (time.perf_counter() - start) / FILE_ROWS
-    report(f"a GTC loop on the first {GTC_ROWS:,} rows, µs a row", f"{theirs * 1e6:.0f}")
-    report(
-        f"replay of {FILE_ROWS:,} rows, times its speed", f"{theirs / ours:.1f}", "≥ 20", theirs >= 20 * ours
-    )
-
-
 if __name__ == "__main__":
-    fusion()
-    replay()
+    main()

@@ -34,7 +34,7 @@ def main():
             outputs += f'[{section}]\nlisten = "127.0.0.1:{free_port()}"\n'
         rig = example("holdup", folder, outputs + "values = { p1 = 2 }")
         fast = rig.read_text().replace('"100 ms"', '"1 ms"')
-        rig.write_text(fast.replace('timeout = "500 ms"', 'timeout = "500 ms"\nperiod = "10 ms"'))
+        rig.write_text(fast.replace('timeout = "500 ms"', 'timeout = "500 ms"\nperiod = "50 ms"'))
         sizes = []
         with (
             started([*RIGFUSE, "simulate", rig], folder / "log"),
@@ -44,6 +44,8 @@ def main():
             while newest.seq < SCANS and daemon.poll() is None:
                 time.sleep(1)
                 sizes.append((newest.seq, daemon.memory_info().rss / 1e6))
+                if len(sizes) % 300 == 0:
+                    report(f"  at scan {newest.seq:,}, MB", f"{sizes[-1][1]:.1f}")
     peak = max(size for _, size in sizes)
     growth = sizes[-1][1] - next(size for seq, size in sizes if seq >= SCANS // 10)
     report("peak resident memory, MB", f"{peak:.0f}", "< 150", peak < 150)

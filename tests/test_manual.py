@@ -4,6 +4,7 @@ import asyncio
 import math
 import re
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 from types import ModuleType
@@ -54,7 +55,7 @@ def test_rig_files_load_alone_or_after_the_block_before(page):
 def commands(page):
     """Each command of the page's shell blocks as words, with its here-document if it has one."""
     script = "".join(blocks(page, "sh")).replace("\\\n", " ")
-    for found in re.finditer(r"^(.+?)(?: <<'(\w+)'\n((?s:.*?))^\2)?$", script, re.M):
+    for found in re.finditer(r"^(.+?)(?: <<'?(\w+)'?\n((?s:.*?))^\2)?$", script, re.M):
         if words := shlex.split(found[1], comments=True):
             yield words, found[3]
 
@@ -76,6 +77,10 @@ def test_commands_run_in_their_order(page, tmp_path, monkeypatch, processes):
                 assert done.status == 0, (words, done.out, done.err)
                 if args[0] == "init" and rig.exists():
                     rig.write_text(on_free_ports(rig.read_text()).replace('"500 ms"', '"20 s"'))
+            case ["python3", "-c", code, ">", name]:
+                Path(name).write_bytes(subprocess.check_output([sys.executable, "-c", code]))
+            case ["chmod", mode, name]:
+                Path(name).chmod(int(mode, 8))
             case _:
                 assert words[0] in SET_UP, words
 

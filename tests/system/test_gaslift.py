@@ -2,20 +2,24 @@
 
 import csv
 import json
+from types import SimpleNamespace
 
 import pytest
 
+from rigfuse.config import load_rig
+from rigfuse.drivers.recordings import read_recording
+from rigfuse.simulators import playback, serve
 from support import public_data
 from support.ports import free_port
 from support.processes import rigfuse
 from support.subscriber import Subscriber
-from support.waiting import wait_for
+from support.waiting import until
 
 TIME = "Relative time [s]"
 COLUMNS = {"elapsed": TIME, "fi101": "FI-101 [l/min]", "fi102": "FI-102 [l/min]", "fi103": "FI-103 [l/min]"}
 
 
-def test_replay_and_the_running_daemon_agree_on_every_row(tmp_path, processes, mosquitto):
+async def test_replay_and_the_running_daemon_agree_on_every_row(tmp_path, processes, mosquitto, monkeypatch):
     recording, rig = public_data("rigs/gaslift_rig.csv"), tmp_path / "rig.toml"
     channels = "".join(
         f'[channels.{name}]\ndevice = "plc"\naddress = {4 * i}\ntype = "float64"\ncolumn = "{column}"\n'
@@ -60,22 +64,17 @@ def test_replay_and_the_running_daemon_agree_on_every_row(tmp_path, processes, m
         got = replayed[float(row[TIME])]["liquid"]
         assert (got["value"], got["u"]) == pytest.approx((a + b + 0.05 + 1.01 * c, variance**0.5))
 
-    # It loops, so a row that one pass was too quick for is caught by the next.
-    processes.start(
-        "simulate", rig, "--play", recording, "--time-column", TIME, "--speed", 110, "--loop"
-    ).says("serving")
-    with Subscriber(mosquitto.port, "rigfuse/gaslift/scan") as subscriber:
-        processes.start("run", rig)
-        seen, taken = set(), 0
-
-        def every_row_came():
-            nonlocal taken
-            new = subscriber.scans[taken:]
-            taken += len(new)
-            seen.update(by_row(new))
-            return len(seen) == len(replayed)
-
-        wait_for(every_row_came, "every row", timeout=240)
+    # The playback's clock moves on only once a row has come out of MQTT, so a busy machine skips none.
+    monkeypatch.setattr(playback, "time", SimpleNamespace(monotonic=lambda: now))
+    now, loaded = 1.0, load_rig(rig)
+    async with serve(loaded, playback.Playback(loaded, lambda: read_recording(loaded, recording, TIME))):
+        with Subscriber(mosquitto.port, "rigfuse/gaslift/scan") as subscriber:
+            processes.start("run", rig)
+            for elapsed in replayed:
+                now = elapsed + (elapsed > 1) * 0.01
+                await until(
+                    lambda elapsed=elapsed: elapsed in by_row(subscriber.scans[-3:]), f"row {elapsed}"
+                )
     for scan in subscriber.scans:
         for elapsed, values in by_row([scan]).items():
             assert values == replayed[elapsed]
