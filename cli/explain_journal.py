@@ -10,7 +10,6 @@ from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
-import orjson
 
 from ..api import check_names
 from ..calibration.in_force import described_curves, described_pipeline
@@ -34,17 +33,8 @@ class Recalled(NamedTuple):
     lost: list[str]  # the names that could not be worked out again
 
 
-class _Reader(JournalReader):
-    def tip(self) -> tuple[int, dict[str, Any]]:
-        """The newest scan's number and the models' memory after it, from one read."""
-        with self._open() as db:
-            query = "SELECT max(seq), (SELECT value FROM state WHERE key = 'memory') FROM scans"
-            last, saved = db.execute(query).fetchone()
-            return last, orjson.loads(saved or "{}")
-
-
 def recall(rig: Rig, names: Sequence[str], which: str) -> Recalled:
-    reader = _Reader(rig.state_dir)
+    reader = JournalReader(rig.state_dir)
     scan, memory = _find(reader, which)
     setup = _setup(reader, scan.seq)
     then = parse_rig(setup.rig_file, rig.path)
@@ -82,7 +72,7 @@ def recall(rig: Rig, names: Sequence[str], which: str) -> Recalled:
     return Recalled(then, review, values, lost)
 
 
-def _find(reader: _Reader, which: str) -> tuple[Scan, dict[str, Any] | None]:
+def _find(reader: JournalReader, which: str) -> tuple[Scan, dict[str, Any] | None]:
     """The scan, and the models' memory if it is the newest."""
     if which != "latest" and not (which.isascii() and which.isdigit() and len(which) < 19):
         raise InputError(f'--seq {which}: must be the number of a scan, or "latest"')
