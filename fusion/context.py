@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array, Mask, some
 from .merging import inconsistency, weigh
 from .quantity import Quantity
-from .readings import Readings
+from .readings import Fault, Readings
 from .sources import Source
 
 T = TypeVar("T")
@@ -51,6 +51,10 @@ class Context:
         if not len(rows):
             return np.ones(len(self.readings), bool)
         return np.logical_or.reduce(self.readings.fresh[rows])
+
+    def unanswered(self, name: str) -> Mask:
+        """The scans on which the device of some channel behind this value has not replied."""
+        return (self.readings.faults[self._behind.get(name, [])] == Fault.NO_REPLY).any(axis=0)
 
     def redrawn(self, source: Source, name: str) -> Mask:
         """The scans on which a random source of the value `name` takes a new value."""

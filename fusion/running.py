@@ -7,11 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from statistics import median_low
 
 import numpy as np
 from scipy.special import chdtri
 
-from .arrays import Array, Mask
+from .arrays import Array, Mask, every, some
 from .context import Context
 from .flags import casts_doubt
 from .models.base import Keys
@@ -23,7 +25,7 @@ from .units import TIME
 GAP_INTERVALS, GAP_SECONDS = 2.5, 1.0
 # How many of the latest intervals say what the usual one is.
 CADENCE = 9
-# An input's flag is passed on if it was raised on more than this part of what is summed.
+# An input's flag is passed on if it was raised on more than this part of the time, or of the result.
 # Every merge is flagged on one scan in a thousand by chance.
 FLAGGED_PART = 0.01
 # Beyond this a reading's square, or a sum of them, could overflow.
@@ -53,9 +55,10 @@ def held_sums(carried: Array, terms: Array, new: Mask) -> tuple[Array, Array, Ar
     """
     sums = onward(carried[0], terms)
     bases = np.concatenate([carried[1][:, None], sums[:, :-1]], axis=1)
-    began = np.zeros(sums.shape, int)
-    began[:, 1:] = new * np.arange(1, sums.shape[1])
-    bases = bases[np.arange(len(terms))[:, None], np.maximum.accumulate(began, axis=1)]
+    if not every(new):
+        began = np.zeros(sums.shape, int)
+        began[:, 1:] = new * np.arange(1, sums.shape[1])
+        bases = bases[np.arange(len(terms))[:, None], np.maximum.accumulate(began, axis=1)]
     running = (sums - bases) ** 2
     closed = onward(carried[2], running[:, :-1] * new)
     return sums, closed + running, np.array([sums[:, -1], bases[:, -1], closed[:, -1]])
@@ -64,7 +67,7 @@ def held_sums(carried: Array, terms: Array, new: Mask) -> tuple[Array, Array, Ar
 def exceeds(observed: Array, expected: Array, dof: Array, significance: float) -> Mask:
     """Whether a variance estimated on `dof` degrees of freedom is significantly above the expected one."""
     above = observed > expected
-    if above.any():
+    if some(above):
         at = np.maximum(dof[above], 1.0)
         above[above] = observed[above] > expected[above] * chdtri(at, significance) / at
     return above
@@ -75,6 +78,12 @@ def is_noise(source: Source) -> bool:
     return source.effect == "random" and not source.pooled
 
 
+def carries(part: Array, whole: Quantity) -> Mask:
+    """Whether flagged readings add enough to matter, however few they are, as on a line that mostly idles."""
+    return np.abs(part) > np.maximum(FLAGGED_PART * np.abs(whole.value), whole.u)
+
+
+@lru_cache(maxsize=1 << 12)
 def pooled(source: Source, how: str) -> Source:
     """The error that a random source leaves in an average or a total."""
     return replace(
@@ -103,6 +112,8 @@ class Cadence:
 
     def advance(self, clock: Array) -> tuple[Array, Mask, Array]:
         """The interval before each scan, whether it is a gap, and the usual interval once it is known."""
+        if len(clock) == 1 and self.clock is not None and self.recent and clock[0] > self.clock:
+            return self._step(float(clock[0]), float(clock[0]) - self.clock)
         intervals = clock - np.concatenate([[clock[0] if self.clock is None else self.clock], clock[:-1]])
         passed = intervals > 0
         known = np.concatenate([np.full(CADENCE - len(self.recent), np.inf), self.recent, intervals[passed]])
@@ -118,6 +129,12 @@ class Cadence:
             (intervals > limit) | (intervals < 0),
             np.where(usual < np.inf, usual, 0),
         )
+
+    def _step(self, clock: float, interval: float) -> tuple[Array, Mask, Array]:
+        """The same for an ordinary live scan, in a tenth of the time."""
+        limit = self.longest or max(GAP_INTERVALS * median_low(self.recent), GAP_SECONDS)
+        self.clock, self.recent = clock, [*self.recent, interval][-CADENCE:]
+        return np.array([interval]), np.array([interval > limit]), np.array([median_low(self.recent)])
 
 
 @dataclass(frozen=True)
@@ -138,11 +155,11 @@ class Intake:
         flags = {
             word: at & good
             for word, at in quantity.flags.items()
-            if casts_doubt(word)
-            and word not in ("below_detection_limit", "below_cutoff")
-            and (at & good).any()
+            if casts_doubt(word) and word not in ("below_detection_limit", "below_cutoff") and some(at & good)
         }
-        value, parts = np.where(good, quantity.value, 0.0), np.where(good, quantity.parts, 0.0)
+        value, parts = quantity.value, quantity.parts
+        if not (every(good) and len(value) == parts.shape[1] == len(good)):
+            value, parts = np.where(good, value, 0.0), np.where(good, parts, 0.0)
         return cls(good, value, quantity.basis.sources, parts, flags)
 
 

@@ -11,12 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Mask
+from .arrays import Array, Mask, some
 from .running import held_sums, onward
 
 # A stretch closes early at this many readings, which bounds the memory and shortens the window.
 MAX_READINGS = 1_000_000
 BATCHES = 8
+BATCHED = 4 * BATCHES  # a window with fewer readings has no batches
 
 # The rows of `Entries.about`. Times are whole microseconds.
 ABOUT = 5
@@ -112,7 +113,7 @@ class Window:
 
     def advance(self, ticks: Array, counted: Mask, entries: Entries) -> tuple[Summary, Mask]:
         """Take in the readings of the counted scans. Also says where the window had to be cut short."""
-        before = np.concatenate([[0], np.cumsum(counted)])
+        before = np.concatenate([[0], counted.cumsum()])
         summaries, short, start = [], np.zeros(len(ticks), bool), 0
         while start < len(ticks):
             if ticks[start] >= self._start + self.length or self._forward.count >= MAX_READINGS:
@@ -176,16 +177,19 @@ class Window:
         total = head[_FIRST] + tail[_FIRST] + old * shift
         squares = head[_SECOND] + tail[_SECOND] + shift * (2 * tail[_FIRST] + old * shift) - total**2 / count
 
-        edges = count * np.arange(BATCHES + 1)[:, None] // BATCHES  # counted from the newest reading
-        beyond, skipped = np.maximum(edges - young, 0), np.maximum(young - edges, 0)
-        newest = head[_FIRST] - np.where(skipped > 0, self._stored.about[_RUNNING, skipped - 1], 0.0)
-        newest += back.plain[_FIRST, beyond] + beyond * shift
+        batches = np.zeros((BATCHES, len(count)))
+        if some(count >= BATCHED):
+            edges = count * np.arange(BATCHES + 1)[:, None] // BATCHES  # counted from the newest reading
+            beyond, skipped = np.maximum(edges - young, 0), np.maximum(young - edges, 0)
+            newest = head[_FIRST] - np.where(skipped > 0, self._stored.about[_RUNNING, skipped - 1], 0.0)
+            newest += back.plain[_FIRST, beyond] + beyond * shift
+            batches = (newest[1:] - newest[:-1]) / (edges[1:] - edges[:-1]) - total / count
         return Summary(
             count=count,
             mean=reference + total / count,
             squares=np.maximum(squares, 0.0),
             steps=head[_STEPS] + tail[_STEPS] + shift**2,
-            batches=(newest[1:] - newest[:-1]) / (edges[1:] - edges[:-1]) - total / count,
+            batches=batches,
             plain=(head + tail)[_OWN:],
             noise=sums.noise[:, taken] + noise,
             variances=sums.variances[:, taken] + variances + 2 * sums.leading[:, taken] * trailing,

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import chdtri
 
-from ..arrays import Array, Mask
+from ..arrays import Array, Mask, some
 from ..context import Context
 from ..quantity import Quantity
-from ..running import FLAGGED_PART, Cadence, Intake, exceeds, forgotten, is_noise, onward, pooled
+from ..running import FLAGGED_PART, Cadence, Intake, carries, exceeds, forgotten, is_noise, onward, pooled
 from ..sources import Source, basis_of
 from ..units import TIME
-from ..window import ABOUT, BATCHES, MISSING, MISSING_BEFORE, TICK, VALUE, Entries, Summary, Window
+from ..window import ABOUT, BATCHED, BATCHES, MISSING, MISSING_BEFORE, TICK, VALUE, Entries, Summary, Window
 from .base import Keys, Model
 
 SHORTEST, LONGEST = 1e-3, 366 * 86400.0
@@ -18,8 +19,11 @@ SHORTEST, LONGEST = 1e-3, 366 * 86400.0
 MISSING_PART = 0.1
 # Of the test of the readings' scatter, and of the batches' when that test has failed or passed.
 SIGNIFICANCE, BATCHES_IF_ROUGH, BATCHES_IF_NOT = 0.01, 0.05, 0.001
+_BATCH_LIMITS = chdtri(BATCHES - 1, [BATCHES_IF_ROUGH, BATCHES_IF_NOT]) / (BATCHES - 1)
 
-_STATED = ""  # the key of the readings' stated random variance, among sources and flags
+# The key of the readings' stated random variance. The others are sources, flags for the readings that have
+# them, and flags in a tuple for those readings' values.
+_STATED = ""
 
 
 class Average(Model):
@@ -37,7 +41,7 @@ class Average(Model):
         self._origin: float | None = None
         self._tick = self._missing = self._missing_at_reading = 0.0
         # The rows of the window's entries. They only grow, as a source may come and go.
-        self._plain: dict[Source | str, int] = {_STATED: 0}
+        self._plain: dict[Source | str | tuple[str], int] = {_STATED: 0}
         self._noise: dict[Source, int] = {}
         self._redrawn = np.zeros(0)  # how often each random error has changed since the last reading
         self._latest: tuple[float, Quantity, Array, Array] | None = None
@@ -53,7 +57,7 @@ class Average(Model):
         else:
             return {"": forgotten()}
         mean = context.realise(mean)
-        if scatter.any():
+        if some(scatter):
             mean += context.estimated(Source(f"{self.name}.scatter", "random", pooled=True), scatter, dof)
         return {"": mean}
 
@@ -64,7 +68,7 @@ class Average(Model):
         ticks, missing, usual = self._times(context.readings.clock, intake.good)
         plain, noise = self._rows(intake)
 
-        about = np.zeros((ABOUT, counted.sum()))
+        about = np.zeros((ABOUT, np.count_nonzero(counted)))
         about[TICK], about[VALUE], about[MISSING] = ticks[counted], intake.value[counted], missing[counted]
         earlier = np.concatenate([[self._missing_at_reading], about[MISSING]])
         about[MISSING_BEFORE], self._missing_at_reading = earlier[:-1], earlier[-1]
@@ -85,11 +89,12 @@ class Average(Model):
             value, basis, np.concatenate([plain[list(sources.values())], stated * (scatter == 0)])
         )
         for key, row in self._plain.items():
-            if isinstance(key, str) and key != _STATED:
-                mean = mean.flagged(key, plain[row] > FLAGGED_PART)
+            if isinstance(key, tuple) and some(flagged := plain[self._plain[key[0]]]):
+                mean = mean.flagged(key[0], (flagged > FLAGGED_PART) | carries(plain[row], mean))
 
         oldest = window.oldest
-        lead = np.clip(oldest[TICK] - usual - (ticks - length), 0, oldest[MISSING] - oldest[MISSING_BEFORE])
+        lead = np.maximum(oldest[TICK] - usual - (ticks - length), 0)
+        lead = np.minimum(lead, oldest[MISSING] - oldest[MISSING_BEFORE])
         lost = np.where(empty, 0.0, missing - oldest[MISSING] + lead)
         mean = mean.flagged(f"missing:{self.input.name}", (lost > 0) | ~intake.good)
         mean = mean.flagged("incomplete", lost > MISSING_PART * np.minimum(ticks, length))
@@ -100,11 +105,11 @@ class Average(Model):
         """In microseconds: each scan's time, all the time missed until then, and the usual interval."""
         if self._origin is None:
             self._origin = float(clock[0])
-        ticks = np.maximum.accumulate(np.concatenate([[self._tick], np.round((clock - self._origin) * 1e6)]))
+        ticks = np.maximum.accumulate(np.concatenate([[self._tick], np.rint((clock - self._origin) * 1e6)]))
         _, gaps, usual = self._cadence.advance(clock)
         missing = onward(self._missing, (ticks[1:] - ticks[:-1]) * (gaps | ~good))[1:]
         self._tick, self._missing = ticks[-1], missing[-1]
-        return ticks[1:], missing, np.round(usual * 1e6)
+        return ticks[1:], missing, np.rint(usual * 1e6)
 
     def _rows(self, intake: Intake) -> tuple[Array, Array]:
         for source in intake.sources:
@@ -114,6 +119,7 @@ class Average(Model):
                 self._plain.setdefault(source, len(self._plain))
         for word in intake.flags:
             self._plain.setdefault(word, len(self._plain))
+            self._plain.setdefault((word,), len(self._plain))
         plain, noise = (np.zeros((len(rows), len(intake.good))) for rows in (self._plain, self._noise))
         for source, parts in zip(intake.sources, intake.parts, strict=True):
             if is_noise(source):
@@ -122,7 +128,7 @@ class Average(Model):
             else:
                 plain[self._plain[source]] = parts
         for word, at in intake.flags.items():
-            plain[self._plain[word]] = at
+            plain[self._plain[word]], plain[self._plain[word,]] = at, at * intake.value
         return plain, noise
 
     def _new_errors(self, context: Context, counted: Mask) -> Mask:
@@ -131,7 +137,7 @@ class Average(Model):
         for source, row in self._noise.items():
             redrawn[row] = context.redrawn(source, self.input.name)
         redrawn[: len(self._redrawn), 0] += self._redrawn
-        changes = np.cumsum(redrawn, axis=1)
+        changes = redrawn.cumsum(axis=1)
         at_readings = np.concatenate([np.zeros((len(changes), 1)), changes[:, counted]], axis=1)
         self._redrawn = changes[:, -1] - at_readings[:, -1]
         return at_readings[:, 1:] > at_readings[:, :-1]
@@ -149,18 +155,19 @@ def _scatter(window: Summary, single: Array, stated: Array) -> tuple[Array, Arra
     independent = np.where(stated > 0, np.minimum(single / stated, n), n)
     rough = exceeds(variance, single, independent - 1, SIGNIFICANCE)
 
-    of_mean, dof = _autocorrelated(window.squares, window.steps, n)
-    of_mean = np.where(rough, of_mean, 0.0)
+    of_mean, dof = np.zeros(len(n)), np.ones(len(n))
+    if some(rough):
+        of_mean, dof = _autocorrelated(window.squares, window.steps, n)
+        of_mean = np.where(rough, of_mean, 0.0)
 
     # Neighbours say little of a slow wander under white noise. The means of long batches show it.
-    batches = np.where((n >= 4 * BATCHES) & (variance > 0), window.batches, 0.0).T
-    squares, steps = (onward(0.0, each**2)[:, -1] for each in (batches, batches[:, 1:] - batches[:, :-1]))
-    between, batch_dof = squares / (BATCHES * (BATCHES - 1)), np.full(len(n), BATCHES - 1.0)
-    expected = np.maximum(of_mean, stated)
-    wanders = exceeds(between * rough, expected, batch_dof, BATCHES_IF_ROUGH)
-    wanders |= exceeds(between, expected, batch_dof, BATCHES_IF_NOT)
-    if wanders.any():
-        of_mean, dof = np.where(wanders, _autocorrelated(squares, steps, BATCHES), (of_mean, dof))
+    if some(enough := (n >= BATCHED) & (variance > 0)):
+        batches = np.where(enough, window.batches, 0.0).T
+        squares = onward(0.0, batches**2)[:, -1]
+        between, expected = squares / (BATCHES * (BATCHES - 1)), np.maximum(of_mean, stated)
+        if some(wanders := between > expected * np.where(rough, *_BATCH_LIMITS)):
+            steps = onward(0.0, (batches[:, 1:] - batches[:, :-1]) ** 2)[:, -1]
+            of_mean, dof = np.where(wanders, _autocorrelated(squares, steps, BATCHES), (of_mean, dof))
     used = of_mean > stated
     return np.where(used, np.sqrt(of_mean), 0.0), np.where(used, dof, 1.0)
 
@@ -168,7 +175,7 @@ def _scatter(window: Summary, single: Array, stated: Array) -> tuple[Array, Arra
 def _autocorrelated(squares: Array, steps: Array, n: Array | int) -> tuple[Array, Array]:
     """The variance of a series' mean and its degrees of freedom, if each term remembers only the last."""
     # The correlation of neighbours, from their squared differences, less the bias of a short series.
-    r = np.clip((1 - steps / (2 * squares)) * (1 + 4 / n), 0, 1)
+    r = np.minimum(np.maximum((1 - steps / (2 * squares)) * (1 + 4 / n), 0), 1)
     effective = np.maximum(n * (1 - r) / (1 + r), 2)
     return squares / n / (effective - 1), np.maximum((effective - 1) / (1 + r), 1)
 

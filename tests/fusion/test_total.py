@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from rigfuse.config import InputError, Readings
+from rigfuse.config import Fault, InputError, Readings
 from rigfuse.fusion import Pipeline
 from rigfuse.fusion.budget import budget
 from rigfuse.simulators import Simulation
@@ -53,6 +53,44 @@ def test_bad_readings_are_time_missing():
     assert run.state("sum", 0) == ["bad", "no_readings"] and run.state("sum") == ["uncertain", "incomplete"]
     assert run.value("sum.missing_time")[[2, 39, -1]] == pytest.approx([2, 2.5, 12.5])
     assert run.value("sum")[[40, 49, -1]] == pytest.approx([74, 74, 175])
+
+
+@pytest.mark.parametrize("block", [1, 4, 20])
+def test_a_total_begins_once_its_devices_have_answered(block):
+    rig = totalled()
+    readings = series(rig, q=np.full(20, 2))
+    readings.faults[0, [*range(6), 15]] = Fault.NO_REPLY
+    run = Run(rig, readings, block)
+    assert (run.state("sum", 5), run.state("sum", 14)) == (["bad", "no_readings"], ["good"])
+    assert run.value("sum")[[6, 14]] == pytest.approx([0, 16])
+    assert run.value("sum.missing_time")[[5, 14, 19]] == pytest.approx([0, 0, 1])
+    waiting = Run(rig, readings[:3], block).pipeline
+    assert waiting.memory() == {} and budget(waiting, readings[2:3], "sum")["flags"] == ["no_readings"]
+
+
+@pytest.mark.parametrize(
+    ("sources", "peak", "clears"),
+    [
+        ([BIAS], 1, 2000),  # 2 s are a thousandth of the time
+        ([BIAS], 10, 10_000),  # 2 s at the peak are a fifth of u
+        ([], 1, None),
+    ],
+)
+def test_missing_time_matters_until_it_is_lost_in_the_uncertainty(sources, peak, clears):
+    rig, q = totalled(sources), np.ones(12_000)
+    q[5], q[10:12], q[-1] = peak, np.nan, np.nan
+    readings = series(rig, q=q)
+    run = Run(rig, readings[20:], 4000, resumed(rig, Run(rig, readings[:20])))
+    doubtful, slight = ["uncertain", "incomplete"], ["good", "missing:q"]
+    assert run.state("sum", (clears or 11_000) - 50) == doubtful
+    assert run.state("sum", clears or 11_000) == (slight if clears else doubtful)
+    assert run.state("sum") == doubtful  # a total that stands still for want of readings is never good
+
+
+def test_a_clock_that_went_back_leaves_an_unknown_time_missing():
+    rig = totalled()
+    run = Run(rig, series(rig, np.r_[0:5, 2:5000], q=np.ones(5003)))
+    assert run.state("sum") == ["uncertain", "incomplete"]
 
 
 @pytest.mark.parametrize(
@@ -146,6 +184,14 @@ def test_another_input_is_added_on_and_marked():
     assert later.state("sum") == ["uncertain", "input_changed"]
 
 
+def test_another_batch_starts_from_zero_with_no_marks():
+    marked, _ = after_an_edit(totalled([BIAS], channel="other"), other=10)
+    rig = totalled([BIAS], 'unit = "l"\nbatch = "March"', "other")
+    run = Run(rig, series(rig, 500 + np.arange(11), other=np.ones(11)), pipeline=resumed(rig, marked))
+    run = Run(rig, series(rig, [511], other=[1]), pipeline=resumed(rig, run))
+    assert (run.value("sum")[-1], run.state("sum")) == (pytest.approx(11), ["good"])
+
+
 def test_another_kind_of_quantity_starts_from_zero():
     run, _ = after_an_edit(totalled([BIAS], "", unit="kg/s"), q=1)
     assert run.value("sum")[-1] == pytest.approx(99)
@@ -202,6 +248,24 @@ def test_an_inputs_flag_stays_while_it_covers_more_than_a_hundredth_of_the_time(
         row["source"]: row["contribution"] for row in budget(run.pipeline, readings[-1:], "sum")["budget"]
     }
     assert rows["both.inconsistency"] == pytest.approx(5 * math.sqrt(100 - 0.5))
+
+
+def test_a_flag_on_the_few_readings_that_carry_the_flow_is_passed_on():
+    rig = rig_of("""
+        [channels]
+        a = { unit = "l/s", u = 0.001 }
+        b = { unit = "l/s", u = 0.001 }
+        [models]
+        both = { kind = "merge", inputs = ["a", "b"] }
+        sum = { kind = "total", input = "both" }
+        mean = { kind = "average", input = "both", window = "1000 s" }""")
+    a, b = np.zeros((2, 1001))
+    a[10:15], b[10:15] = 100, 110
+    readings = series(rig, a=a, b=b)
+    run = Run(rig, readings, 8)
+    assert run.state("sum") == run.state("mean") == ["uncertain", "inconsistent"]
+    later = Run(rig, series(rig, [1001], a=[0], b=[0]), pipeline=resumed(rig, run))
+    assert later.state("sum") == ["uncertain", "inconsistent"]
 
 
 def test_a_total_of_a_constant_needs_no_channel():
