@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import some
 from ..context import Context
+from ..flags import combine
 from ..functions import exp
 from ..quantity import Quantity
 from ..riser.attenuation import Beam
@@ -70,27 +72,30 @@ class Gamma(Model):
     def evaluate(self, context: Context) -> dict[str, Quantity]:
         counts, gate, beam = context[self.counts.name], self.seconds(context), self.beam(context)
         depth, solid = self.mass_depth(context), positive(context[self.solid_density.name])
-        attenuation = beam.attenuation(counts / gate)
+        rate = counts / gate
+        attenuation = beam.attenuation(rate)
         density = attenuation / depth
         fraction = density / solid
 
         def judge() -> tuple[Any, dict[str, Any]]:
             critical = beam.critical_attenuation(counts, gate)
+            usable = ~attenuation.bad
             doubts = {
                 "below_detection_limit": attenuation.value < critical,
-                "few_counts": (attenuation.u > FEW_COUNTS) & ~attenuation.bad,
-                "no_uncertainty": (counts.u == 0) & ~attenuation.bad,
+                "few_counts": (attenuation.u > FEW_COUNTS) & usable,
+                "no_uncertainty": (counts.u == 0) & usable,
             }
             if self.steadiness:
-                doubts["unsteady"] = self.steadiness.unsteady(counts, gate, context) & ~attenuation.bad
+                doubts["unsteady"] = self.steadiness.unsteady(counts, gate, context) & usable
             return critical, doubts
 
         critical, doubts = context.decide(f"{self.name}.counts", judge)
         for word, scans in (doubts | {"unphysical": unphysical(self.name, fraction, context)}).items():
-            fraction, density = fraction.flagged(word, scans), density.flagged(word, scans)
+            if some(scans):
+                fraction, density = fraction.flagged(word, scans), density.flagged(word, scans)
         # The limit is in doubt, or bad, for the same reasons as what it was worked out from.
-        basis = counts / gate / beam.unattenuated()
-        limit = Quantity(critical, flags=basis.flags).spoiled("few_counts", np.isinf(critical))
+        limit = Quantity(critical, flags=combine(rate.flags, beam.unattenuated.flags))
+        limit = limit.spoiled("few_counts", np.isinf(critical))
         return {"solid_fraction": fraction, "density": density, "detection_limit": limit / (depth * solid)}
 
     def save(self) -> Any:

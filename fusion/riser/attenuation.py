@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, some
 from ..functions import log
 from ..quantity import Quantity
 from ..sources import coverage_factor
@@ -31,14 +32,21 @@ class Beam:
         if self.dead_time is None:
             return shown
         dead = shown * self.dead_time
+        corrected = shown / (1 - dead)
+        if not some(high := dead.value > HIGH_DEAD_TIME):
+            return corrected
         void = dead.value >= DEAD_TIME_LIMIT
-        corrected = (shown / (1 - dead)).spoiled("dead_time_limit", void)
-        return corrected.flagged("high_dead_time", (dead.value > HIGH_DEAD_TIME) & ~void)
+        return corrected.spoiled("dead_time_limit", void).flagged("high_dead_time", high & ~void)
+
+    @cached_property
+    def true_background(self) -> Quantity | None:
+        return self.background and self.true_rate(self.background)
 
     def net_rate(self, shown: Quantity) -> Quantity:
         rate = self.true_rate(shown)
-        return rate if self.background is None else rate - self.true_rate(self.background)
+        return rate if self.true_background is None else rate - self.true_background
 
+    @cached_property
     def unattenuated(self) -> Quantity:
         """The net rate through an empty pipe today. The source decays, and the background does not."""
         rate = self.net_rate(self.empty_rate)
@@ -47,16 +55,16 @@ class Beam:
 
     def transmission(self, shown: Quantity) -> Quantity:
         rate = self.net_rate(shown)
-        return rate.spoiled("no_counts", rate.value <= 0) / self.unattenuated()
+        return rate.spoiled("no_counts", rate.value <= 0) / self.unattenuated
 
     def attenuation(self, shown: Quantity) -> Quantity:
         return -log(self.transmission(shown))
 
     def shown_rate(self, transmission: float = 1.0) -> Array:
         """What the counter is expected to show."""
-        rate = self.unattenuated().value * transmission
-        if self.background is not None:
-            rate = rate + self.true_rate(self.background).value
+        rate = self.unattenuated.value * transmission
+        if self.true_background is not None:
+            rate = rate + self.true_background.value
         return rate if self.dead_time is None else rate / (1 + rate * self.dead_time.value)
 
     def critical_attenuation(self, counts: Quantity, gate: Quantity) -> Array:
@@ -68,7 +76,7 @@ class Beam:
         expected = self.shown_rate() * gate.value
         rows = poisson_rows(counts)
         parts = counts.parts
-        if rows.any():
+        if some(rows):
             seen = np.sqrt(np.add.reduce(parts[rows] ** 2))
             parts = np.where(rows[:, None], parts * np.sqrt(count_size(counts) * expected) / seen, parts)
         empty = Quantity(expected + 0 * counts.value, counts.basis, parts)
