@@ -11,7 +11,7 @@ from typing import Any
 from ..fusion import Dimension, Step, Unit
 from ..fusion.models import KINDS, Input, Model, model_class
 from .errors import RigKeyError, quoted, suggestion
-from .schema import string
+from .schema import flatten, string
 from .units import parse_amount, parse_unit
 
 MAX_CHAIN = 40
@@ -64,7 +64,7 @@ def _published(model: Model, keys: ModelKeys) -> dict[str, tuple[str, Unit]]:
         stated = keys.value("units") if keys.has("units") else {}
         if not isinstance(stated, dict):
             raise keys.error("units", 'must be a table, as in { water_height = "mm" }')
-        stated = _flatten(stated)
+        stated = flatten(stated)
         if "" in model.outputs and keys.has("unit"):
             stated[""] = keys.value("unit")
     known = {name for output in model.outputs for name in (output, output.rpartition(".")[2])}
@@ -81,14 +81,6 @@ def _published(model: Model, keys: ModelKeys) -> dict[str, tuple[str, Unit]]:
                 raise keys.error(f"units.{name}" if name else "unit", str(error)) from None
         published[output] = (f"{model.name}.{output}" if output else model.name, unit)
     return published
-
-
-def _flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """TOML reads an unquoted classic.water_height as a table in a table."""
-    flat: dict[str, Any] = {}
-    for name, value in table.items():
-        flat |= _flatten(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
-    return flat
 
 
 def _convertible(own: Unit, wanted: Unit) -> Unit:

@@ -1,8 +1,17 @@
 """The keys that every pulse counter has."""
 
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ...fusion.units import TIME
 from ..errors import RigKeyError
 from ..schema import Period
+from ..units import parse_amount
 from .base import DeviceTable
+
+# How far a rig file may correct a counter's own time. More than this is a slip.
+TIMEBASE = 0.01
 
 
 class CounterDevice(DeviceTable):
@@ -17,6 +26,18 @@ class CounterDevice(DeviceTable):
                 f'every count gets a scan. Write period = "{self.gate / 2:g} s", or lengthen the gate',
             )
         return self.gate
+
+    def check_models(self, channels: Mapping[str, Any], models: Mapping[str, Mapping[str, Any]]) -> None:
+        for name, model in models.items():
+            counts = channels.get(model["counts"]) if model["kind"] == "gamma" else None
+            # A scale may turn the counts into those of another time, such as a minute.
+            if counts is None or counts.scale != 1 or model["gate"].lstrip()[0].isalpha():
+                continue
+            if not math.isclose(parse_amount(model["gate"], TIME), self.gate, rel_tol=TIMEBASE):
+                raise RigKeyError(
+                    f"models.{name}.gate",
+                    f'is "{model["gate"]}", but the counter counts "{model["counts"]}" for {self.gate:g} s',
+                )
 
     def refuse_period(self, name: str) -> None:
         if self.period is not None:

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from ..channels import ChannelTable
 from ..errors import RigKeyError
-from .counter import CounterDevice
+from .counter import TIMEBASE, CounterDevice
 from .line import Bytes
 
 # Reading the counts and starting again, at 9600 baud.
@@ -52,11 +52,18 @@ class OrtecDevice(CounterDevice):
 
     def check(self, name: str, channels: Mapping[str, OrtecChannel]) -> None:
         for channel, table in channels.items():
-            if self.timer and table.counter == 1 and str(table.unit.dimension) != "s":
+            if not (self.timer and table.counter == 1):
+                continue
+            if str(table.unit.dimension) != "s":
                 raise RigKeyError(
                     f"channels.{channel}.counter",
                     "counter 1 is the timer, which counts tenths of a second. Detectors are on 2 and up; "
                     f"if this model has none, write timer = false under devices.{name}",
+                )
+            if not math.isclose(table.scale * table.unit.factor, 0.1, rel_tol=TIMEBASE):
+                raise RigKeyError(
+                    f"channels.{channel}.scale",
+                    f"counter 1 counts tenths of a second. Write scale = {0.1 / table.unit.factor:g}",
                 )
 
 

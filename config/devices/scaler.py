@@ -94,6 +94,7 @@ class ScalerDevice(CounterDevice, ModbusDevice):
         self, channels: Mapping[str, ScalerChannel], models: Mapping[str, Mapping[str, Any]]
     ) -> None:
         if self.mode != "running":
+            super().check_models(channels, models)
             return
         gate = next((name for name, table in channels.items() if table.role == "gate"), None)
         for name, model in models.items():

@@ -1,5 +1,6 @@
 """The riser example with its simulators, daemon, broker and database as real processes."""
 
+import json
 import re
 import signal
 
@@ -56,6 +57,65 @@ def test_the_riser_reaches_mqtt_and_influxdb(tmp_path, processes, mosquitto, inf
     )
 
 
+FILLING = "partial_window"
+RUNNING = """
+[models]
+mean = { kind = "average", input = "solids_low", window = "1 s", unit = "%" }
+rate = { kind = "formula", expression = "counts_low / gate" }
+pulses = { kind = "total", input = "rate" }
+solids = { kind = "formula", expression = "solids_low * air" }
+volume = { kind = "total", input = "solids" }
+"""
+
+
+def test_a_raw_export_replays_as_it_was_live_across_a_kill_and_a_reload(tmp_path, processes):
+    rig = quick_riser(tmp_path, RUNNING)
+    rig.write_text(rig.read_text().replace('kind = "gamma"', 'kind = "gamma"\nsteadiness_window = 4'))
+    processes.start("simulate", rig, "--speed", 10).says("serving plc")
+    journal = JournalReader(tmp_path / "state")
+
+    def passes(after, what, condition):
+        def found():
+            return next((scan.seq for scan in journal.after(after, 10**6) if condition(scan.values)), None)
+
+        return wait_for(found, what)
+
+    starts = []
+
+    def settles(after):
+        begun = passes(after, "a new window", lambda v: FILLING in v["mean"]["flags"])
+        starts.append(journal.scan(begun).time)
+        wait_for(lambda: journal.latest().time > starts[-1] + 1.5e6, "a full window")
+        return passes(begun, "a count", lambda v: v["rate"]["u"] > 0 and FILLING not in v["mean"]["flags"])
+
+    daemon = processes.start("run", rig).says("canning")
+    passes(settles(0), "unsteady counts", lambda v: "unsteady" in v["gamma_low.solid_fraction"]["flags"])
+    daemon.kill()
+    daemon.wait()
+    killed = journal.latest().seq
+    daemon = processes.start("run", rig).says("canning")
+    settled = settles(killed)
+    daemon.send_signal(signal.SIGHUP)
+    settles(settled)
+    assert daemon.stop() == 0
+
+    assert rigfuse("export", rig, "--raw", "--output", tmp_path / "raw.csv").status == 0
+    replayed = rigfuse("replay", rig, tmp_path / "raw.csv", "--format", "jsonl").out.splitlines()
+    live = list(journal.between())
+    for scan, again in zip(live, map(json.loads, replayed), strict=True):
+        values = json.loads(scan.json)["values"]
+        # The one documented difference: a live average starts afresh.
+        if any(0 <= scan.time - start <= 1e6 for start in starts[1:]):
+            del values["mean"]
+        assert again["seq"] == scan.seq
+        for name, value in values.items():
+            close = {key: pytest.approx(x, rel=1e-9) for key, x in value.items() if isinstance(x, float)}
+            assert again["values"][name] == value | close, (scan.seq, name)
+    # The first gate, before any count, is no missing time. The one after the kill is.
+    missing = [s.values["pulses.missing_time"]["value"] for s in live if s.values["pulses"]["value"] >= 0]
+    assert missing[0] == 0 and missing[-1] > 0.4
+
+
 def test_the_demo(processes):
     demo = processes.start("demo", "riser")
     wait_for(lambda: re.search(r"gamma_top\.solid_fraction +-?\d\.\d+ +0\.\d+ +%", demo.log) or demo.poll())
@@ -84,6 +144,6 @@ def test_a_reference_from_the_counter_the_daemon_and_the_journal(tmp_path, proce
     assert daemon.stop() == 0
     reference("--from", "2020-01-01")
 
-    rig.write_text(rig.read_text().replace("scale = 0.1", "scale = 0.2"))
+    rig.write_text(rig.read_text().replace("scale = 0.1", "scale = 0.1005"))
     done = rigfuse("riser", "reference", rig, "--from", "2020-01-01")
     assert done.status == 2 and "has other counts or gates" in done.err

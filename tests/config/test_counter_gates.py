@@ -1,0 +1,55 @@
+"""A gate in the rig file that is not the counter's own would give a wrong fraction, marked good."""
+
+import pytest
+
+from rigfuse.config import InputError, parse_rig
+from rigfuse.config.rigs import example_text
+from support.rigs import rig_of
+
+DEVICES = {
+    "ortec": ("", "counter = 2"),
+    "gmc": ("", ""),
+    "scaler": ('mode = "gated"', 'address = 0\ntype = "uint32"'),
+}
+
+
+def gauge(driver, gate, scale=1):
+    device, channel = DEVICES[driver]
+    return rig_of(f"""
+        [devices.counter]
+        driver = "{driver}"
+        url = "tcp://127.0.0.1:5030"
+        gate = "2 s"
+        {device}
+        [channels.counts]
+        device = "counter"
+        unit = "count"
+        u = "poisson"
+        scale = {scale}
+        {channel}
+        [constants]
+        empty = {{ value = 1000, unit = "count/s" }}
+        bore = {{ value = 90, unit = "mm" }}
+        rho = {{ value = 850, unit = "kg/m^3" }}
+        mu = {{ value = 0.25, unit = "cm^2/g" }}
+        [models.beam]
+        kind = "gamma"
+        counts = "counts"
+        gate = "{gate}"
+        empty_rate = "empty"
+        path_length = "bore"
+        solid_density = "rho"
+        mass_attenuation = "mu"
+        """)
+
+
+@pytest.mark.parametrize("driver", DEVICES)
+def test_a_models_gate_must_be_the_counters(driver):
+    with pytest.raises(InputError, match=r'models\.beam\.gate: is "5 s", but .* for 2 s'):
+        gauge(driver, "5 s")
+    assert gauge(driver, "2000 ms").plan.steps and gauge(driver, "1 min", scale=30).plan.steps
+
+
+def test_the_ortec_timer_counts_tenths():
+    with pytest.raises(InputError, match=r"channels\.gate\.scale: .* Write scale = 0\.1"):
+        parse_rig(example_text("riser").replace("scale = 0.1\n", ""))
