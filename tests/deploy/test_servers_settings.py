@@ -4,8 +4,8 @@ import json
 import re
 import subprocess
 
-import paho.mqtt.client as paho
 import pytest
+from paho.mqtt import MQTTException
 from paho.mqtt.publish import single
 
 from support import ROOT
@@ -41,7 +41,7 @@ def test_a_rig_publishes_its_own_topics_and_nobody_else_can(tmp_path, processes,
                 "hostname": "127.0.0.1",
                 "qos": 1,
             }
-            with pytest.raises(paho.MQTTException, match="uthorized"):
+            with pytest.raises(MQTTException, match="uthorized"):
                 single(**forged, port=broker.port)
             for user, password in (("riser", "two"), ("display", "three")):
                 single(**forged, port=broker.port, auth={"username": user, "password": password})

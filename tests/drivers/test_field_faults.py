@@ -154,7 +154,8 @@ async def test_dead_units_leave_the_others_good_and_near_their_rate(kind, fault,
     """With the default timeout, which is over three times max_age."""
     async with field_of(bus(kind), "late:delay=5ms") as field:
         await field.until()
-        caplog.set_level(logging.INFO)
+        caplog.set_level(logging.INFO, "rigfuse")
+        caplog.clear()
         dead = [field.faults.add(f"{fault}device={name}") for name in "ac"]
         await field.scans(3)
         seen = await field.scans(30)
@@ -233,7 +234,8 @@ async def test_a_device_that_fails_recovers_with_one_log_line_each_way(kind, fau
     device = rig(line("a", at, keys=QUICK) if kind == "line" else modbus("a", at, keys=QUICK, a=0))
     async with field_of(device) as field:
         await field.until()
-        caplog.set_level(logging.INFO)
+        caplog.set_level(logging.INFO, "rigfuse")
+        caplog.clear()
         field.faults.add(fault)
         if fault == "babble":
             field.faults.add("silent")

@@ -1,6 +1,7 @@
 """The `rigfuse` command, as a real process or inside this one."""
 
 import contextlib
+import gc
 import io
 import logging
 import signal
@@ -23,6 +24,20 @@ class Finished:
     err: str
 
 
+@contextlib.contextmanager
+def _process_settings_kept():
+    """A command sets up the whole process, and later tests must not find it so."""
+    log, interval = logging.getLogger("rigfuse"), sys.getswitchinterval()
+    levels = logging.root.level, log.level
+    try:
+        yield
+    finally:
+        logging.root.setLevel(levels[0])
+        log.setLevel(levels[1])
+        sys.setswitchinterval(interval)
+        gc.unfreeze()
+
+
 def rigfuse(*args):
     """Run a command to its end in this process, which saves the seconds that the imports take."""
     from rigfuse.cli.main import main
@@ -30,6 +45,7 @@ def rigfuse(*args):
     out, err = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO()
     status = 0
     with (
+        _process_settings_kept(),
         mock.patch.object(sys, "argv", ["rigfuse", *map(str, args)]),
         mock.patch.object(logging.root, "handlers", []),
         contextlib.redirect_stdout(out),
