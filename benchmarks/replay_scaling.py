@@ -1,21 +1,29 @@
 """How `rigfuse replay` scales with a recording's length, in time and in memory.
 
-    python benchmarks/replay_scaling.py [ROWS]
-
-Replays ROWS (by default a million) and ten times as many rows of the holdup column, from CSV to CSV.
-The recording takes 60 bytes a row in the temporary folder, and the output is thrown away.
+Replays a million and ten million rows of the holdup column, from CSV to CSV. The recording takes 60 bytes a
+row in the temporary folder, and the output is thrown away.
 """
 
 import os
 import subprocess
 import sys
 import time
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
+from harness import QUICK, report, scratch
 
-RIG = Path(__file__).parents[1] / "tests" / "data" / "holdup_reference.toml"
+from support import DATA
+from support.processes import RIGFUSE
+
+RIG = DATA / "holdup_reference.toml"
+ROWS = 30_000 if QUICK else 1_000_000
+
+
+class Run(NamedTuple):
+    seconds: float
+    cpu: float
+    megabytes: float
 
 
 def write_recording(path, rows):
@@ -36,30 +44,31 @@ def write_recording(path, rows):
 
 
 def replay(recording, output):
-    """The command's seconds, start-up included, and its peak memory in MB."""
-    began = time.perf_counter()
-    command = [sys.executable, "-m", "rigfuse", "replay", RIG, recording, "--output", output]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    """The whole command, with its modules compiled already, as pip leaves them."""
+    environment = os.environ | {"PYTHONPYCACHEPREFIX": str(recording.with_name("bytecode"))}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    write_recording(short := recording.with_name("short.csv"), 10)
+    subprocess.run([*RIGFUSE, "replay", RIG, short], env=environment, check=True, capture_output=True)
+
+    began, command = time.perf_counter(), [*RIGFUSE, "replay", RIG, recording, "--output", output]
+    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as process:
         said = process.stderr.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(said)
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+    return Run(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 
 def main():
-    rows, results = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000, []
-    with TemporaryDirectory() as folder:
-        path = Path(folder) / "run.csv"
-        for count in (rows, 10 * rows):
-            write_recording(path, count)
-            results.append(replay(path, os.devnull))
-            seconds, memory = results[-1]
-            print(
-                f"{count:>12,} rows {seconds:7.1f} s {1e6 * seconds / count:5.1f} µs a row  {memory:4.0f} MB"
-            )
-    time_ratio, memory_ratio = np.divide(results[1], results[0])
-    print(f"ten times the rows: {time_ratio:.1f} times as long, in {memory_ratio:.2f} times the memory")
+    runs = []
+    with scratch() as folder:
+        for rows in (ROWS, 10 * ROWS):
+            write_recording(folder / "run.csv", rows)
+            runs.append(run := replay(folder / "run.csv", os.devnull))
+            report(f"replay of {rows:,} rows", f"{run.seconds:.1f} s, {run.megabytes:.0f} MB")
+    longer, _, larger = np.divide(runs[1], runs[0])
+    report("ten times the rows, times as long", f"{longer:.1f}", "≤ 11", longer <= 11)
+    report("ten times the rows, times the memory", f"{larger:.2f}", "≤ 1.05", larger <= 1.05)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from ..fusion.flags import QUALITIES
 from .scan import Layout
 from .scan_block import ScanBlock
 
-_TEMPLATE_VALUES = 1024  # so that the text stays in the processor's cache
+_TEMPLATE_VALUES = 2048  # so that the text stays in the processor's cache
 _ROW_GROUP_VALUES = 1 << 20
 
 
@@ -56,19 +56,16 @@ class CsvWriter:
         self._header = codecs.BOM_UTF8 * marked + text.getvalue().encode()
 
     def write(self, block: ScanBlock) -> None:
-        gap, values = self._separator, len(block.layout.names)
-        starts = block.seqs.astype("S20") + _times(block.times, gap, gap * bool(values))
-        ends = np.empty((len(block), 2 * len(block.extra) + 1), object)
-        ends[:, :-1:2], ends[:, -1] = gap, b"\n"
-        for i, cells in enumerate(block.extra.values()):
-            is_numbers = isinstance(cells, np.ndarray)
-            texts = self._cells(cells)[1:-1].split(gap) if is_numbers else [cell.encode() for cell in cells]
-            ends[:, 2 * i + 1] = _objects(texts)
+        gap = self._separator
+        starts, ends = block.seqs.astype("S20") + _times(block.times, gap, b""), [b"\n"] * len(block)
+        if block.extra:
+            columns = (self._cells(cells) for cells in block.extra.values())
+            ends = [gap + gap.join(cells) + b"\n" for cells in zip(*columns, strict=True)]
         self._stream.write(self._header)
-        if not values:
-            self._stream.write(b"".join(np.column_stack([starts.astype(object), ends]).ravel().tolist()))
+        if block.layout.names:
+            self._write_values(block, starts.tolist(), ends)
         else:
-            self._write_values(block, starts.tolist(), list(map(b"".join, ends.tolist())))
+            self._stream.write(b"".join(map(bytes.__add__, starts.tolist(), ends)))
         self._header = b""
 
     def finish(self) -> None:
@@ -77,23 +74,42 @@ class CsvWriter:
         self._stream.flush()
 
     def _write_values(self, block: ScanBlock, starts: list[bytes], ends: list[bytes]) -> None:
-        """The numbers are a template, with a slot after each value's three for all that comes between."""
-        gap = self._separator
-        tails = [
-            gap.join([b"", QUALITIES[q].encode(), " ".join(words).encode()]) for q, words in block.states
-        ]
-        between = _objects([tail + gap for tail in tails])[block.codes.T]
-        between[:, -1] = _objects(tails)[block.codes[-1]] + _objects(ends) + _objects([*starts[1:], b""])
-        self._stream.write(starts[0])
-        numbers, slots = block.numbers[:3].T.reshape(-1, 3), between.ravel().tolist()
-        for at in range(0, len(slots), _TEMPLATE_VALUES):
-            triples = self._cells(numbers[at : at + _TEMPLATE_VALUES])
-            template = triples[2:-2].replace(b"]" + gap + b"[", b"%b") + b"%b"
-            self._stream.write(template % tuple(slots[at : at + _TEMPLATE_VALUES]))
+        """The numbers are a template, in which each null is a slot.
 
-    def _cells(self, numbers: Array) -> bytes:
-        """As JSON with this file's marks, and with nothing for null."""
-        return _json(numbers).translate(self._marks, b"nul")
+        One after each value's three numbers takes all that comes before the next value. Those of a bad value
+        are left empty.
+        """
+        gap = self._separator
+        tails = _objects(
+            [QUALITIES[q].encode() + gap + " ".join(words).encode() for q, words in block.states]
+        )
+        slots = tails[np.ascontiguousarray(block.codes.T)]
+        slots[:, -1] += _objects(list(map(bytes.__add__, ends, [*starts[1:], b""])))
+        self._stream.write(starts[0])
+        rows = max(1, _TEMPLATE_VALUES // slots.shape[1])
+        for start in range(0, len(block), rows):
+            fillings = slots[start : start + rows]
+            numbers = np.full((*fillings.shape, 4), np.nan)
+            numbers[..., :3] = block.numbers[:3, :, start : start + rows].T
+            nulls = ~np.isfinite(numbers)
+            if np.count_nonzero(nulls) > fillings.size:
+                cells = np.full(numbers.shape, b"", object)
+                cells[..., 3] = fillings
+                fillings = cells[nulls]
+            self._stream.write(self._template(numbers.ravel()) % tuple(fillings.ravel().tolist()))
+
+    def _template(self, numbers: Array) -> bytearray:
+        """Each number after a separator. A slot as wide as "null" is put in place, which saves a copy."""
+        text = bytearray(_json(numbers))
+        text[0], text[-1:] = ord(","), b""
+        nulls = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("n"))
+        np.ndarray(len(text) - 3, "S4", text, strides=(1,))[nulls] = b"%--b"
+        return text if self._separator == b"," else text.translate(self._marks)
+
+    def _cells(self, column: Array | Sequence[str]) -> list[bytes]:
+        if isinstance(column, np.ndarray):
+            return _json(column).translate(self._marks, b"[nul]").split(self._separator)
+        return [cell.encode() for cell in column]
 
 
 class JsonLinesWriter:

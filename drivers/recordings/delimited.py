@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 
 from .grid import Doubtful
 from .heading import Row, is_comment, is_value
@@ -43,25 +43,38 @@ class Delimited(RowGrid):
         lines = Lines(self._source, self._encoding)
         if self.separator == " ":
             return ((n, _words(line, self._join_dates)) for n, line in enumerate(lines, 1)), lines
-        return self._cells(chain.from_iterable(map(_unquote_comments, lines.batches()))), lines
+        return chain.from_iterable(self._runs(map(_unquote_comments, lines.batches()))), lines
 
     def aligned_names(self, line: int) -> list[str]:
         text = next(islice(Lines(self._source, self._encoding), line - 1, None))
         return re.split(r"\s{2,}", text.strip("# \n"))
 
-    def _cells(self, lines: Iterable[str]) -> Iterator[Row]:
+    def _runs(self, batches: Iterator[list[str]]) -> Iterator[Iterator[Row]]:
+        """Lines are simply split, which is quicker, until the first that needs the rules of CSV."""
+        line = 1
+        for batch in batches:
+            text = "\n" + "".join(batch)
+            if '"' in text or (" " in text and (f"{self.separator} " in text or "\n " in text)):
+                yield self._cells(chain(batch, chain.from_iterable(batches)), line)
+                return
+            yield enumerate(map(str.split, text.split("\n")[1:-1], repeat(self.separator)), line)
+            line += len(batch)
+
+    def _cells(self, lines: Iterable[str], first: int) -> Iterator[Row]:
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
         # The line feed added here ends up inside a cell whose quote the file leaves open.
-        reader, line = csv.reader(chain(lines, "\n"), delimiter=self.separator, skipinitialspace=True), 1
+        reader = csv.reader(chain(lines, "\n"), delimiter=self.separator, skipinitialspace=True)
+        line = first
         unclosed = "has a quotation mark that is not closed, and would hide the rows below it"
         try:
             for row in reader:
-                if reader.line_num > line and _hides_rows(row, self.separator):
+                following = first + reader.line_num
+                if following > line + 1 and _hides_rows(row, self.separator):
                     raise self._source.error(unclosed, line)
-                if reader.line_num > line and row[-1].endswith("\n\n"):
+                if following > line + 1 and row[-1].endswith("\n\n"):
                     row[-1] = Doubtful.of(row[-1])
                 yield line, row
-                line = reader.line_num + 1
+                line = following
         except csv.Error:
             raise self._source.error(unclosed, line) from None
 

@@ -8,8 +8,10 @@ With neither, the user is asked.
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
+import orjson
 
 from ...config import Array, Fault, InputError
 from .grid import Cells, Exact, Grid
@@ -172,7 +174,14 @@ class Numerals:
 
 def _in_bulk(text: str, mark: str) -> Array | None:
     """`text` has only characters on which float() and _PLAIN agree."""
-    cells = text.replace(mark, ".").split("\n")
+    text = text.replace(mark, ".")
+    # Most loggers' numbers are also JSON's, whose parser is quicker. It gives "-0" no sign.
+    with suppress(orjson.JSONDecodeError):
+        numbers = orjson.loads("[" + text.replace("\n", ",") + "]")
+        values = np.fromiter(numbers, float, len(numbers))
+        if numbers and (values.all() or "-0" not in text):
+            return values
+    cells = text.split("\n")
     if "" in cells:
         cells = [cell or "nan" for cell in cells]
     try:
