@@ -87,10 +87,10 @@ def parse_url(value: object, schemes: tuple[str, ...], base: Path, default_port:
             raise ValueError("takes no path after the host and port")
         return Url(parts.scheme, socket_of(parts, default_port))
 
-    path = parts.netloc + parts.path
-    if not path:
-        raise ValueError(f"needs a port, as in {parts.scheme}:///dev/ttyUSB0")
-    options = dict(parse_qsl(parts.query, keep_blank_values=True))
+    path = _port_path(parts, base)
+    stated = parse_qsl(parts.query, keep_blank_values=True)
+    if len(options := dict(stated)) < len(stated):
+        raise ValueError("gives a port setting twice")
     for name, setting in options.items():
         if name == "baud":
             if not re.fullmatch(r"[1-9][0-9]{1,6}", setting):
@@ -100,10 +100,26 @@ def parse_url(value: object, schemes: tuple[str, ...], base: Path, default_port:
         elif setting.upper() not in _LINE_SETTINGS[name]:
             raise ValueError(f"{name} must be one of {quoted(_LINE_SETTINGS[name])}")
     port = SerialPort(
-        path if re.fullmatch(r"COM\d+", path) else str(base / path),
+        path,
         int(options.get("baud", 9600)),
         options.get("parity", "N").upper(),
         int(options.get("bytesize", 8)),
         int(options.get("stopbits", 1)),
     )
     return Url(parts.scheme, port)
+
+
+def _port_path(parts: SplitResult, base: Path) -> str:
+    path, scheme = parts.netloc + parts.path, parts.scheme
+    if not path:
+        raise ValueError(f"needs a port, as in {scheme}:///dev/ttyUSB0")
+    if re.search(r"[;&, ](baud|parity|bytesize|stopbits)\w*=", path):
+        raise ValueError(f"a port's settings follow a question mark, as in {scheme}:///dev/ttyUSB0?baud=9600")
+    if parts.netloc == "dev":
+        raise ValueError(f"an absolute path needs a third slash: {scheme}:///{path}")
+    if re.fullmatch(r"[^/]+:\d+/?", path):
+        network = "rtu+tcp" if scheme == "rtu" else "tcp"
+        raise ValueError(f"{scheme}:// is for a serial port. For a serial server, write {network}://{path}")
+    if windows := re.fullmatch(r"/?(COM\d+)", path, re.IGNORECASE):
+        return windows[1].upper()
+    return str(base / path)

@@ -84,6 +84,8 @@ def _syntax_error(text: str, error: Exception) -> str:
         return f"is not valid TOML: {error}"
     line = text.split("\n")[int(found[2]) - 1]
     hint = ". Write decimals with a point" if re.search(r"=\s*-?\d+,\d", line) else ""
+    if "Unescaped" in found[1]:
+        hint = ". Put a pattern or a Windows path in single quotes"
     return f"line {found[2]}, column {found[3]}: {found[1]}{hint}"
 
 

@@ -123,7 +123,8 @@ _WORDING = {
 def _explain(table: type[Table], error: ErrorDetails) -> str:
     if error["type"] == "extra_forbidden":
         *outer, name = error["loc"]
-        return "is not a key here." + suggestion(str(name), _keys(table, outer))
+        keys = _keys(table, outer)
+        return "is not a key here." + (suggestion(str(name), keys) or f" The keys are {', '.join(keys)}")
     if error["type"] == "value_error":
         return str(error.get("ctx", {}).get("error"))
     return _WORDING.get(error["type"]) or re.sub(r"^\w+ should", "must", error["msg"]).replace("'", '"')

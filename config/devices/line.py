@@ -16,7 +16,8 @@ def _pattern(value: object) -> re.Pattern[str]:
     try:
         return re.compile(string(value))
     except (re.error, RecursionError, OverflowError) as error:
-        raise ValueError(f"is not a regular expression: {error}") from None
+        hint = ". Name a group with (?P<NAME>...)" if "unknown extension ?<" in str(error) else ""
+        raise ValueError(f"is not a regular expression: {error}{hint}") from None
 
 
 def _bytes(value: object) -> bytes:

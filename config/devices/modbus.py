@@ -1,10 +1,13 @@
 """The keys of a Modbus device and its channels."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ..channels import ChannelTable
+from ..errors import RigKeyError
 from .base import DeviceTable, PolledTable
 
 TableName = Literal["holding", "input", "coil", "discrete"]
@@ -88,6 +91,17 @@ class ModbusDevice(PolledTable):
         if self.echo and self.url.scheme == "tcp":
             raise ValueError("echo is for RTU. Modbus TCP has none")
         return self
+
+    def check(self, name: str, channels: Mapping[str, Any]) -> None:
+        """Wide values at addresses 0, 1, 2... would each be half of two others, and could look plausible."""
+        wide = sorted((table.place, table.width, key) for key, table in channels.items() if table.width > 1)
+        for ((table, start), width, first), (place, _, second) in pairwise(wide):
+            if (table, start) < place < (table, start + width):
+                key = "address" if channels[second].numbered is None else "register"
+                raise RigKeyError(
+                    f"channels.{second}.{key}",
+                    f'starts inside "{first}", a {channels[first].kind} that takes {width} registers',
+                )
 
     def shares_link_with(self, other: DeviceTable) -> bool:
         return isinstance(other, ModbusDevice) and other.url.scheme == self.url.scheme

@@ -48,6 +48,18 @@ def test_paths_are_relative_to_the_file(tmp_path):
         ("tcp://127.0.0.1:5020", "udp://127.0.0.1:5020", "devices.pt1.url: must start with tcp://"),
         ("127.0.0.1:5020", "127.0.0.1:99999", "devices.pt1.url: needs a host and a port"),
         ("pt2?baud=19200", "pt2?bauds=19200", 'devices.pt2.url: "bauds" .*Did you mean "baud"'),
+        ("rtu://ports/pt2", "rtu://dev/ttyUSB0", "devices.pt2.url: .*third slash: rtu:///dev/ttyUSB0"),
+        ("rtu://ports/pt2", "rtu://192.0.2.1:4001", r"devices.pt2.url: .*write rtu\+tcp://192.0.2.1:4001"),
+        ("pt2?baud", "pt2;baud", "devices.pt2.url: a port's settings follow a question mark"),
+        ("pt2?baud=19200", "pt2?baud=9600&baud=19200", "devices.pt2.url: gives a port setting twice"),
+        ("unit_id = 7", "slave = 7", "devices.pt2.slave: is not a key here. The keys are driver, .*unit_id"),
+        ("(?P<liquid>", "(?<liquid>", r"devices.level.reply: .*Name a group with \(\?P<"),
+        ('"state"', '"C:\\dados"', r"line \d+, .*Windows path in single quotes"),
+        (
+            "[channels.p2]",
+            '[channels.t1]\ndevice = "pt1"\nregister = 40002\ntype = "float32"\nunit = "K"\n[channels.p2]',
+            'channels.t1.register: starts inside "p1", a float32 that takes 2 registers',
+        ),
         ("serial://ports/level", "serial://ports/pt2", "devices.level.url: is the same port as devices.pt2"),
         ('"READ\\r"', "'READ\\r'", "devices.level.request: ends in a backslash"),
         ("(?P<liquid>", "((?P<liquid>", "devices.level.reply: is not a regular expression"),
@@ -97,6 +109,11 @@ def test_errors_name_the_file_the_key_and_the_cause(old, new, message):
     assert old in HOLDUP
     with pytest.raises(InputError, match=rf"^lab\.toml: .*{message}"):
         parse_rig(HOLDUP.replace(old, new, 1), "lab.toml")
+
+
+@pytest.mark.parametrize("port", ["COM3", "/COM3", "com3"])
+def test_a_windows_port_is_not_a_path(port):
+    assert parse_rig(HOLDUP.replace("ports/pt2", port)).devices["pt2"].table.url.endpoint.path == "COM3"
 
 
 def test_a_password_in_a_url_is_refused_without_being_repeated():
