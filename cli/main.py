@@ -33,12 +33,25 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
+
+def _list_in_full(group: typer.Typer) -> None:
+    """Give each command its first sentence in the list, which typer would cut short."""
+    for command in group.registered_commands:
+        command.short_help = (
+            " ".join((command.callback.__doc__ or "").split()).partition(". ")[0].rstrip(".") + "."
+        )
+    for inner in group.registered_groups:
+        if inner.typer_instance:
+            _list_in_full(inner.typer_instance)
+
+
 for _name in COMMANDS:
     _module = import_module(f".{_name}", __package__)
     if hasattr(_module, "group"):
         app.add_typer(_module.group, name=_name)
     else:
         app.command(_name)(_module.command)
+_list_in_full(app)
 
 
 def _show_version(wanted: bool) -> None:
