@@ -31,6 +31,7 @@ class RawServer(Output):
         self._table = table
         self._clients: set[asyncio.Task[None]] = set()
         self._quiet_until = 0.0
+        self._closed = False
 
     @abstractmethod
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
@@ -50,12 +51,15 @@ class RawServer(Output):
         await asyncio.Event().wait()
 
     async def close(self) -> None:
+        self._closed = True
         self._server.close()
         await cancel(self._clients)
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         peer = writer.get_extra_info("peername")
-        if not peer or not self._table.admits(peer[0]):
+        if self._closed:  # it was half accepted then, and must not be served as of the rig before
+            writer.transport.abort()
+        elif not peer or not self._table.admits(peer[0]):
             self._refuse(writer, f"{peer[0] if peer else 'a client'} is not under allow")
         elif len(self._clients) >= self._table.max_clients:
             self._refuse(writer, f"{peer[0]} would be more than max_clients = {self._table.max_clients}")

@@ -2,6 +2,7 @@
 
 import asyncio
 import csv
+import gc
 import json
 import math
 import socket
@@ -14,7 +15,7 @@ from pymodbus.client import AsyncModbusTcpClient
 from rigfuse.config import InputError, Readings
 from rigfuse.daemon.hub import Hub
 from rigfuse.daemon.journal import Journal
-from rigfuse.daemon.outputs import Outputs
+from rigfuse.daemon.outputs import Outputs, output_class
 from support.ports import free_port
 from support.processes import rigfuse
 from support.rigs import rig_of
@@ -194,6 +195,28 @@ async def test_clients_past_the_limit_are_refused_and_a_place_can_be_freed(tmp_p
                 async with connected(port) as (third, _):
                     with suppress(ConnectionError):
                         line = await third.readline()
+
+
+@pytest.mark.parametrize("turns", range(6))
+async def test_a_connection_that_is_half_accepted_does_not_outlive_its_server(tmp_path, turns):
+    """After a reload it would read the new rig's values through the old map."""
+    rig = rig_of(section("modbus_server"), tmp_path)
+    table = rig.outputs["modbus_server"]
+    with closing(Journal(tmp_path)) as journal:
+        server = output_class("modbus_server")(table, Hub(rig, journal))
+        await server.open()
+        client = socket.create_connection(("127.0.0.1", table.listen.port))
+        client.sendall(bytes.fromhex("0001 0000 0006 01 03 0064 0002"))
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        await server.close()
+        for _ in range(10):
+            await asyncio.sleep(0)
+        gc.collect()  # asyncio itself drops one that it had not yet made a transport for
+        reader, writer = await asyncio.open_connection(sock=client)
+        with closing(writer), suppress(ConnectionError):
+            await asyncio.wait_for(reader.read(), 5)
+            assert reader.at_eof()
 
 
 async def test_only_listed_clients_are_admitted(tmp_path):
