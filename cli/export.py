@@ -69,6 +69,8 @@ def command(
         return
     span = f"from {iso_time(export.stretches[0].start)} to {iso_time(newest)}"
     print(f"{count:,} scan{'s' * (count != 1)} exported, {span}", file=sys.stderr)
+    if time_zone:
+        print("  --time-zone is for --from and --to only: the file's times are UTC", file=sys.stderr)
     if count < export.count:
         print(f"  {export.count - count:,} more passed out of the journal meanwhile", file=sys.stderr)
     for stretch in export.stretches[1:]:

@@ -37,7 +37,7 @@ async def _publish(rig: Rig, parts: Iterable[Part], sink: Sink, speed: float | N
     from ..daemon.publish import open_publisher
 
     shift, count = None, 0
-    async with open_publisher(rig) as publisher:
+    async with open_publisher(rig, paced=bool(speed)) as publisher:
         async for part in _paced(parts, speed):
             readings = part.readings
             if shift is None:

@@ -9,6 +9,7 @@ TYPE_CHECKING, to keep `--help` quick.
 """
 
 import inspect
+import sys
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from functools import wraps
@@ -72,6 +73,12 @@ def parse_moment(option: str, text: str | None, zone: str | None) -> int | None:
         raise InputError(
             f'{option}: "{text}" is not a time. Write it like 2026-03-31 or 2026-03-31T14:00-03:00'
         ) from None
+    if not moment.tzinfo and not zone:
+        # Also where this computer keeps UTC, as servers do: its users don't.
+        print(
+            f"{option} {text.strip()} is taken as UTC. For local time, give --time-zone",
+            file=sys.stderr,
+        )
     moment = moment.replace(tzinfo=moment.tzinfo or parse_zone(zone))
     return (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1)
 

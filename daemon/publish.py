@@ -1,17 +1,21 @@
 """Sends a recording to the rig's outputs, as if it were live."""
 
 import asyncio
+import logging
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing
+from contextlib import AsyncExitStack, asynccontextmanager, closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..config import InputError, Readings, Rig
+from ..config.outputs.listening import ListeningTable
 from ..fusion import Results
 from .hub import Hub
 from .journal import Journal
 from .outputs import Outputs
+
+log = logging.getLogger("rigfuse")
 
 PATIENCE = 10.0
 UPKEEP_PERIOD = 2.0
@@ -52,18 +56,33 @@ class Publisher:
 
 
 @asynccontextmanager
-async def open_publisher(rig: Rig) -> AsyncIterator[Publisher]:
-    """It keeps a journal of its own, so the rig's record and a running daemon are left alone."""
+async def open_publisher(rig: Rig, paced: bool) -> AsyncIterator[Publisher]:
+    """It keeps a journal of its own, so the rig's record and a running daemon are left alone.
+
+    The servers show only the newest scan, so they are opened only for a `paced` recording.
+    """
+    servers = {name: table for name, table in rig.outputs.items() if isinstance(table, ListeningTable)}
+    senders = {name: table for name, table in rig.outputs.items() if name not in servers}
     if not rig.outputs:
-        raise InputError(f"{rig.path}: has no output section, such as [mqtt] or [web], to publish to")
-    with (
-        TemporaryDirectory(prefix="rigfuse-") as folder,
-        closing(Journal(Path(folder), rig.journal, rig.period)) as journal,
-    ):
+        raise InputError(f"{rig.path}: has no output section, such as [mqtt], to publish to")
+    if not senders and not paced:
+        raise InputError(f"{rig.path}: its outputs show only the newest scan, so --publish needs --speed")
+    async with AsyncExitStack() as stack:
+        folder = stack.enter_context(TemporaryDirectory(prefix="rigfuse-"))
+        journal = stack.enter_context(closing(Journal(Path(folder), rig.journal, rig.period)))
         hub = Hub(rig, journal, live=False)
-        async with Outputs(hub, rig.outputs) as outputs:
-            publisher = Publisher(hub, outputs)
-            yield publisher
-            await publisher.deliver()
-            if len(hub.cursors) < len(rig.outputs):
-                await asyncio.sleep(LINGER)
+        publisher = Publisher(hub, await stack.enter_async_context(Outputs(hub, senders)))
+        refusals = []
+        for name, table in servers.items() if paced else ():
+            try:
+                await stack.enter_async_context(Outputs(hub, {name: table}))
+            except InputError as error:  # as when the rig's daemon has the port
+                refusals.append(str(error))
+        if len(refusals) == len(rig.outputs):
+            raise InputError("\n".join(refusals))
+        for refusal in refusals:
+            log.warning("%s. The recording is not shown there", refusal)
+        yield publisher
+        await publisher.deliver()
+        if paced and servers:
+            await asyncio.sleep(LINGER)

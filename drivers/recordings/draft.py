@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .columns import Column, known_unit, matching
+from .columns import known_unit, matching
 from .exported import AGE, CLOCK, FAULT, FRESH, RAW, SCALING
 from .formats import open_grid
 from .grid import Block, Grid
+from .heading import filled
 from .numerals import Numerals
 from .options import TableOptions
 from .times import Times
@@ -58,7 +59,8 @@ def draft_rig(path: Path, options: TableOptions) -> str:
             continue
         if exported and column.name + FAULT not in texts:
             continue
-        if not _has_numbers(numerals, first, i, column):
+        written = column.unit or _percent_sign(first, i)
+        if not _has_numbers(numerals, first, i, written):
             text += f"\n# {_string(column.text)} is left out: its first rows have no numbers.\n" * bool(
                 column.text
             )
@@ -69,21 +71,27 @@ def draft_rig(path: Path, options: TableOptions) -> str:
             base = base if base[:1].isalpha() else f"column_{base or i + 1}"
             names.append(base if base not in names else f"{base}_column_{i + 1}")
             chosen.append(i)
-            text += _channel(names[-1], grid, i)
+            text += _channel(names[-1], grid, i, written)
     if not names:
         raise grid.source.error("has no column of numbers")
     return text
 
 
-def _has_numbers(numerals: Numerals, first: Block, index: int, column: Column) -> bool:
-    values, _ = numerals.read(index, first.columns[index], first.lines, [column.unit])
+def _percent_sign(first: Block, index: int) -> str | None:
+    """A spreadsheet writes it in each cell, and not in the header."""
+    cells = [] if isinstance(column := first.columns[index], np.ndarray) else filled(column)
+    return "%" if 2 * sum(cell.endswith("%") for cell in cells) > len(cells) else None
+
+
+def _has_numbers(numerals: Numerals, first: Block, index: int, unit: str | None) -> bool:
+    values, _ = numerals.read(index, first.columns[index], first.lines, [unit])
     return not np.isnan(values).all()
 
 
-def _channel(name: str, grid: Grid, index: int) -> str:
+def _channel(name: str, grid: Grid, index: int, written: str | None) -> str:
     column = grid.columns[index]
     unique = column.text and matching(grid.columns, column.label) == [index]
-    unit = known_unit(column.unit) if column.unit else None
+    unit = known_unit(written) if written else None
     if column.unit == "g" and name.startswith("acce"):
         unit = known_unit("g0")
     remark = f"  # {_string(column.unit)} is not a known unit: write one that is" if column.unit else ""

@@ -21,6 +21,7 @@ from .stamps import StampError, parse_stamps
 MARK = "LabVIEW Measurement"
 
 _X = "X_Value"
+_COMMA_FOR_BOTH = re.compile(r"Decimal_Separator,,|Time,\d+:\d\d:\d\d,\d+(?:,|$)")
 _OPENING_TAGS = (MARK, "Channels", "Notes", "Test_", "UUT_", "***")
 
 
@@ -46,7 +47,13 @@ class Lvm(Grid):
         super().__init__(source)
         self._encoding = options.encoding
         self._separator, self.usual_decimal = "\t", "."
-        for line in islice(Lines(source, options.encoding), 40):
+        for number, line in enumerate(islice(Lines(source, options.encoding), 40), 1):
+            if _COMMA_FOR_BOTH.match(line):
+                raise source.error(
+                    "has commas between cells and as decimal marks, so its numbers cannot be told apart. "
+                    "In Write To Measurement File, set the delimiter to Tabulator",
+                    number,
+                )
             if line.startswith("Separator"):
                 self._separator = line[len("Separator")]
             if line.startswith("Decimal_Separator") and line[len("Decimal_Separator") + 1 :].startswith(","):
@@ -94,7 +101,7 @@ class Lvm(Grid):
                 continue
             line, row = item
             if line == lines.unfinished:
-                row, remark = judge_last_line(row, recent)
+                row, remark = judge_last_line(row, recent, lines.interrupted)
                 remarks += [(remark, line)] if remark else []
             recent.append(row)
             if any(map(is_value, row[width:])) and self.columns[-1].name != "Comment":

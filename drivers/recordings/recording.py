@@ -66,6 +66,8 @@ class Recording:
             time, seqs = times.read(block), None
             if self._exported:
                 readings, seqs = self._exported.readings(block, time), self._exported.seqs(block)
+                if not count and seqs is not None and seqs[0] > 1:
+                    self._remark_on_a_late_start(int(seqs[0]))
             else:
                 readings = self._readings(block, *times.steady(time, block), bool(times.dated))
             yield Part(readings, count + 1 + np.arange(len(block)) if seqs is None else seqs, block.done)
@@ -82,6 +84,15 @@ class Recording:
     def _remark(self, text: str, line: int | None) -> None:
         first, count = self.remarks.get(text, (line, 0))
         self.remarks[text] = first, count + 1
+
+    def _remark_on_a_late_start(self, seq: int) -> None:
+        """The journal keeps the models' memory only as of its newest scan, so no export can hold it."""
+        if names := [step.model.name for step in self._rig.plan.steps if step.model.cumulative]:
+            self._remark(
+                f"the export starts at scan {seq:,}, and {', '.join(names)} started afresh there. Unlike the "
+                "journal's, a total counts from this row, and an average has no earlier rows in its window",
+                None,
+            )
 
     def _lost_its_time(self, block: Block, times: Times) -> bool:
         if (CUT_SHORT, block.lines[-1]) not in block.remarks:

@@ -22,13 +22,17 @@ HEAD_CELLS = 50_000
 _BATCH_ROWS = 128
 
 _NO_NUMBER = re.compile(r"\n(?![-+]?[0-9])")
-_TOTAL = re.compile(r"(?:sub|grand)?tota(?:ls?|is)|sum|soma|mean|average|media|min|max|std|stdev|desvio.*")
+_TOTAL = re.compile(
+    r"(?:sub|grand)?tota(?:ls?|is)(?:geral)?|sum|soma|mean|average|avg|media(?:s|na?)?|m(?:in|ax)(?:imum|im[oa])?"
+    r"|std|std?\.?dev|standarddeviation|desv(?:io.*|\.?pad.*)"
+)
 _REMARK_COLUMN = re.compile(r"note|nota|comment|coment|remark|obs")
 
 
 class Progress(Protocol):
     done: float
     unfinished: int
+    interrupted: bool
 
 
 class RowGrid(Grid):
@@ -69,7 +73,9 @@ class RowGrid(Grid):
         self.header_line = heading.line
         self.notes = notes_of(heading.above, self.separator)
 
-        values = [[i for i, cell in enumerate(row[: len(names)]) if is_value(cell)] for row in data[:50]]
+        # In a short table, the rows of totals below it could outnumber the readings.
+        readings = list(dropwhile(_is_labelled_total, reversed(data[:50]))) or data[:50]
+        values = [[i for i, cell in enumerate(row[: len(names)]) if is_value(cell)] for row in readings]
         valued = Counter(i for row in values for i in row)
         self._valued = sorted(i for i, count in valued.items() if 2 * count >= sum(map(bool, values)))
         # A number that a decimal comma pushes along would land unnoticed in a spare column at the end.
@@ -120,7 +126,7 @@ class RowGrid(Grid):
                     # A row of units belongs with the repeated header above it.
                     if self._heading.units and _identity(kept[-1]) == self._names:
                         batch += islice(source, 1)
-                    lines, kept = self._sifted(batch, recent, progress.unfinished, remarks)
+                    lines, kept = self._sifted(batch, recent, progress, remarks)
                 recent = [*recent, *kept[-COMPARED_ROWS:]][-COMPARED_ROWS:]
                 numbers += lines
                 cells += chain.from_iterable(kept)
@@ -151,11 +157,11 @@ class RowGrid(Grid):
         self,
         batch: Sequence[Row],
         recent: Sequence[list[str]],
-        unfinished: int,
+        progress: Progress,
         remarks: list[tuple[str, int]],
     ) -> tuple[list[int], list[list[str]]]:
         """The rows that are data, and their lines. Adds to `remarks`."""
-        lines, kept, units_due, empty = [], [], False, []
+        lines, kept, units_due, empty, unfinished = [], [], False, [], progress.unfinished
         for line, row in batch:
             if not filled(row[: self._width]):
                 empty += [("an empty row was passed over", line)] if kept or recent else []
@@ -168,7 +174,7 @@ class RowGrid(Grid):
                 units_due = False
                 continue
             if line == unfinished and not is_comment(row[0]):
-                row, remark = judge_last_line(row, [*recent, *kept][-COMPARED_ROWS:])
+                row, remark = judge_last_line(row, [*recent, *kept][-COMPARED_ROWS:], progress.interrupted)
                 remarks += [(remark, line)] if remark else []
             if passed := self._not_data(line, row):
                 units_due = "header" in passed and bool(self._heading.units)
@@ -204,10 +210,7 @@ class RowGrid(Grid):
             return "a comment"
         if _shape(row) in self._titles:
             return "a repeated title"
-        if (
-            _TOTAL.fullmatch(fold(first).rstrip(":."))
-            and row.index(next(filter(str.strip, row))) in self._valued
-        ):
+        if _is_labelled_total(row) and row.index(next(filter(str.strip, row))) in self._valued:
             return "a row of totals"
         if (
             len(filled(row)) == 1 < len(self._valued)
@@ -252,6 +255,10 @@ class RowGrid(Grid):
     def _check_width(self, line: int, row: Sequence[str]) -> None:
         if len(row) > MAX_COLUMNS:
             raise self.source.error(f"has more than the limit of {MAX_COLUMNS:,} columns", line)
+
+
+def _is_labelled_total(row: Sequence[str]) -> bool:
+    return bool(_TOTAL.fullmatch(fold(filled(row)[0]).rstrip(":.")))
 
 
 def _identity(names: Sequence[str]) -> dict[int, tuple[str, str | None]]:

@@ -14,6 +14,7 @@ from ...config import InputError
 from .options import MAX_LINE
 
 _CHUNK = 1 << 17
+_DISK_BLOCK = 4096
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -64,6 +65,7 @@ class Lines:
         self._decoder = io.IncrementalNewlineDecoder(_decoder(source, encoding), translate=True)
         self.done = 0.0  # the share of the file that has been read
         self.unfinished = 0  # the number of the last line, once it is known to have no line end
+        self.interrupted = False  # whether it also ends as a crash or a full disk leaves a file
 
     def __iter__(self) -> Iterator[str]:
         return chain.from_iterable(self.batches())
@@ -90,6 +92,7 @@ class Lines:
                 rest = lines.pop() if lines and not lines[-1].endswith("\n") else ""
                 count += len(lines)
                 yield lines
+        self.interrupted = rest.endswith("\0") or source.size % _DISK_BLOCK == 0
         if rest := rest.rstrip("\0\x1a"):
             self.unfinished = count + 1
             yield [rest + "\n"]

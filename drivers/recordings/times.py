@@ -20,6 +20,9 @@ Remark = Callable[[str, int | None], None]
 
 _EXCEL_DAYS_TO_1970 = 25_569
 _LABVIEW_SECONDS_TO_1970 = 2_082_844_800
+_HOUR = DAY // 24
+# How Excel shows a time that has a fraction of a second, and so how it saves one in CSV.
+_MINUTES = re.compile(r"\s*[0-5]?\d:[0-5]\d[.,]\d+\s*")
 _LATEST = 2e11  # seconds; about the year 8300
 
 
@@ -44,8 +47,8 @@ class Times:
         self._order = options.date_order
         self._unit = 1.0  # of a time that is a number, in seconds
         self._rows = 0
-        self._days = 0  # midnights that a time without a date has passed
-        self._last_of_day: int | None = None
+        self._turns = 0  # midnights, or hours, that a time without a date has passed
+        self._last_in_turn: int | None = None
         self._last: int | None = None
         self._origin: int | None = None
         self._lost = 0  # what the times have gone back by
@@ -59,8 +62,11 @@ class Times:
                 return "own"
             return "none"
         column, cells = self._grid.columns[self._time], first.columns[self._time]
-        if not isinstance(cells, np.ndarray) and not any(map(is_number, filled(cells[:1]))):
-            return "written"
+        if not isinstance(cells, np.ndarray):
+            if _MINUTES.fullmatch(cells[0]) and self._date is None:
+                return "minutes"
+            if not any(map(is_number, filled(cells[:1]))):
+                return "written"
         stated = self._options.time_format or ("excel" if self._date is not None else None)
         if self._date is not None and (stated != "excel" or self._numbers(first, self._time).max() > 1):
             raise self._grid.source.error(
@@ -143,6 +149,8 @@ class Times:
             return _microseconds((self._rows + np.arange(len(block))) * self._period), False
         if self.kind == "written":
             return self._written(block, self._time)
+        if self.kind == "minutes":
+            return self._minutes(block, self._time), False
         numbers = self._numbers(block, self._time)
         if self.kind == "excel":
             return self._excel(block, numbers)
@@ -156,7 +164,8 @@ class Times:
         )
         for row in np.flatnonzero(faults).tolist():
             cell = str(cells[row]).strip()
-            cause = f'"{cell[:40]}" is not a number, as the times above it are' if cell else "has no time"
+            like = "a number, as the times above it are" if row or self._rows else "a time"
+            cause = f'"{cell[:40]}" is not {like}' if cell else "has no time"
             raise self._grid.source.error(
                 f"{cause}. If the line holds no readings, put # before it", block.lines[row]
             )
@@ -168,7 +177,7 @@ class Times:
         dated = bool(days[0] >= 61) if self.dated is None else self.dated
         # Excel keeps milliseconds, and what lies below them is rounding.
         time = _microseconds(np.round((days - dated * _EXCEL_DAYS_TO_1970) * 86_400, 3))
-        return (self._from_local(time) if dated else self._past_midnights(time, block)), dated
+        return (self._from_local(time) if dated else self._unwrapped(time, block)), dated
 
     def _written(self, block: Block, index: int) -> tuple[Array, bool]:
         stamps = parse_stamps(block.columns[index], self._day_of)  # pyright: ignore[reportArgumentType]
@@ -181,7 +190,7 @@ class Times:
             raise StampError(row, f"has {'no' if expected else 'a'} date, unlike the rows above it")
         if not expected:
             in_minutes = re.search(r"(?<![h:])(mm|min):s", self._grid.columns[index].label, re.I)
-            return (time // 60 if in_minutes else self._past_midnights(time, block)), False
+            return (time // 60 if in_minutes else self._unwrapped(time, block)), False
         if not stamps.zoned.all():
             local = np.flatnonzero(~stamps.zoned)
             try:
@@ -190,6 +199,18 @@ class Times:
                 raise StampError(int(local[error.row]), str(error)) from None
         return time, True
 
+    def _minutes(self, block: Block, index: int) -> Array:
+        cells = [str(cell).strip() for cell in block.columns[index]]
+        for row, cell in enumerate(cells):
+            if not _MINUTES.fullmatch(cell):
+                raise StampError(row, f'"{cell[:40]}" is not minutes and seconds, as the times above it are')
+        if not self._rows:
+            self._remark(
+                "its times are minutes and seconds with no hour, so a long pause cannot be seen", None
+            )
+        time = parse_stamps([("0:0" if cell[1] == ":" else "0:") + cell for cell in cells], self._day_of).time
+        return self._unwrapped(time, block, _HOUR)
+
     def _days_of(self, block: Block, index: int) -> Array:
         """A column of dates, as days since 1970."""
         cells = [str(cell).strip() for cell in block.columns[index]]
@@ -197,6 +218,8 @@ class Times:
             return self._numbers(block, index).astype(np.int64) - _EXCEL_DAYS_TO_1970
         if re.fullmatch(r"\d{8}", cells[0]):
             cells = [f"{cell[:4]}-{cell[4:6]}-{cell[6:]}" for cell in cells]
+        if "" in cells:
+            raise StampError(cells.index(""), "has no date. Each row needs its own: fill the column down")
         stamps = parse_stamps(cells, self._day_of)
         for row in np.flatnonzero(~stamps.dated).tolist():
             raise StampError(row, f'"{cells[row]}" is not a date')
@@ -208,14 +231,16 @@ class Times:
             self._remark("its times name no zone, and were taken as UTC. --time-zone gives another", None)
         return self._local.to_utc(time)
 
-    def _past_midnights(self, time: Array, block: Block) -> Array:
-        before = np.r_[time[0] if self._last_of_day is None else self._last_of_day, time[:-1]]
-        passed = (time - before < -DAY // 2) & (before < DAY)
+    def _unwrapped(self, time: Array, block: Block, turn: int = DAY) -> Array:
+        """Times that start again each day, or each hour, as times that go on."""
+        before = np.r_[time[0] if self._last_in_turn is None else self._last_in_turn, time[:-1]]
+        passed = (time - before < -turn // 2) & (before < turn)
+        what, unit = ("time of day", "day") if turn == DAY else ("time", "hour")
         for row in np.flatnonzero(passed).tolist():
-            self._remark("the time of day went back, and was taken as the next day's", block.lines[row])
-        days = self._days + np.cumsum(passed)
-        self._days, self._last_of_day = int(days[-1]), int(time[-1])
-        return time + days * DAY
+            self._remark(f"the {what} went back, and was taken as the next {unit}'s", block.lines[row])
+        turns = self._turns + np.cumsum(passed)
+        self._turns, self._last_in_turn = int(turns[-1]), int(time[-1])
+        return time + turns * turn
 
     def _day_of(self, text: str) -> date:
         self._order = self._order or shown_order(text)

@@ -24,6 +24,7 @@ MAX_ROWS = 1 << 20  # Excel's own limit
 class _Progress:
     done: float = 0.0
     unfinished: int = 0
+    interrupted: bool = False
 
 
 class Workbook(RowGrid):

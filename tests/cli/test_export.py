@@ -135,6 +135,28 @@ def test_from_and_to(rig):
         assert rigfuse("export", rig, *wrong).status == 2
 
 
+def test_a_time_with_no_zone_is_said_to_be_utc(rig):
+    journal(rig)
+    assert "--from 2026-03-14 is taken as UTC" in rigfuse("export", rig, "--from", "2026-03-14").err
+    assert "UTC" not in rigfuse("export", rig, "--from", "2026-03-14T00:00-03:00").err
+    zoned = rigfuse("export", rig, "--from", "2026-03-14", "--time-zone", "America/Recife").err
+    assert "taken as" not in zoned and "the file's times are UTC" in zoned
+
+
+def test_totals_are_the_journalled_ones_across_a_restart(rig, tmp_path):
+    journal(rig)
+    expected = journal(rig, since=100)
+    rigfuse("export", rig, "--raw", "-o", tmp_path / "out")
+    assert_same(scans_from("replay", rig, tmp_path / "out"), expected, ["q", "volume", "volume.missing_time"])
+    assert "afresh" not in rigfuse("replay", rig, tmp_path / "out").err
+
+
+def test_replay_says_which_models_lack_the_scans_before_an_export(rig, tmp_path):
+    journal(rig)
+    rigfuse("export", rig, "--raw", "--from", "2026-03-14T10:00:30Z", "-o", tmp_path / "out")
+    assert "at scan 31, and mean, volume started afresh" in rigfuse("replay", rig, tmp_path / "out").err
+
+
 def test_with_no_journal(rig):
     rig.write_text(RIG)
     done = rigfuse("export", rig)

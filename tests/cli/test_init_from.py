@@ -95,3 +95,11 @@ def test_public_geiger_log(tmp_path):
     _, scans = drafted(tmp_path, path)
     assert len(rows) == 6564 and values_of(scans) == [[float(row[0]), float(row[3])] for row in rows]
     assert [scan["time"] for scan in scans] == [f"{row[1]}T{row[2]}.000000Z" for row in rows]
+
+
+def test_cells_that_a_spreadsheet_shows_as_percentages(tmp_path):
+    recording, rig = tmp_path / "run.csv", tmp_path / "rig.toml"
+    recording.write_text("tempo;abertura\n0;12,5%\n1;13,0%\n")
+    rigfuse("init", "--from", recording, "-o", rig)
+    header, first, _ = rigfuse("replay", rig, recording).out.splitlines()
+    assert (header.split(",")[2], first.split(",")[2]) == ("abertura [%]", "12.5")

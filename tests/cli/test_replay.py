@@ -173,6 +173,23 @@ def test_a_paced_replay_reaches_a_display_server(recording, tmp_path, processes)
     assert [scan["values"]["p1"]["value"] for scan in got] == [(scan["seq"] - 1) % 2000 for scan in got]
 
 
+def test_it_publishes_while_something_else_has_a_server_s_port(recording, tmp_path, mosquitto):
+    rig = tmp_path / "rig.toml"
+    with socket.create_server(("127.0.0.1", 0)) as daemon, Subscriber(mosquitto.port) as subscriber:
+        alone = f'{RIG.read_text()}[json_server]\nlisten = "127.0.0.1:{daemon.getsockname()[1]}"\n'
+        rig.write_text(f'{alone}[mqtt]\nurl = "{mosquitto.url}"')
+        at_once = rigfuse("replay", rig, recording, "--publish")
+        paced = rigfuse("replay", rig, recording, "--publish", "--speed", 100)
+        assert (at_once.status, paced.status) == (0, 0)
+        assert "cannot listen" not in at_once.err and "not shown there" in paced.err
+        wait_for(lambda: len(subscriber.scans) >= 4)
+
+        rig.write_text(alone)
+        for options, cause in (([], "needs --speed"), (["--speed", 100], "cannot listen")):
+            done = rigfuse("replay", rig, recording, "--publish", *options)
+            assert done.status == 2 and cause in done.err
+
+
 def test_a_plot(recording, tmp_path):
     done = rigfuse("replay", RIG, recording, "--plot", tmp_path / "run.svg", "--plot-value", "water")
     drawn = (tmp_path / "run.svg").read_text()

@@ -143,3 +143,11 @@ def test_tdms_cut_anywhere(tmp_path):
             continue
         for row, right in zip(rows, ROWS, strict=False):
             assert row[0] in (right[0], "empty") and row[1] in (right[1], "empty")
+
+
+@pytest.mark.parametrize("sign", ["Decimal_Separator,,", "Time,10:00:00,125"])
+def test_commas_between_cells_and_for_decimals(tmp_path, sign):
+    text = f"LabVIEW Measurement,\nSeparator,Comma\n{sign}\n***End_of_Header***,\n"
+    text += "X_Value,a,b,Comment\n0,000,1,250,2,500\n"
+    with pytest.raises(InputError, match=r"line 3: .*set the delimiter"):
+        read_text(tmp_path, text, name="run.lvm")

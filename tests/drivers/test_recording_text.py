@@ -313,3 +313,46 @@ def test_any_text_is_read_or_refused(tmp_path_factory, data):
         assert "run.csv" in str(error)
     else:
         assert len(got.rows) <= len(text.splitlines())
+
+
+def test_rows_of_statistics_below_a_short_table(read):
+    totals = "Média;1,55;3,5\nDesvio padrão;0,07;0,7\nMáximo;1,6;4\nMínimo;1,5;3\n"
+    got = read("Ponto;a;b\n1;1,5;3\n2;1,6;4\n;;\n" + totals)
+    assert got.rows == [[1.5, 3], [1.6, 4]] and "a row of totals" in got.remarks
+
+
+@pytest.mark.parametrize("unit", ["mm c.a.", "mmc.a", "mmH₂O"])
+def test_a_water_column_as_headers_spell_it(read, unit):
+    got = read(f"time;a [{unit}]\n0;100\n", '[channels]\na = { unit = "Pa" }')
+    assert got.rows == [[pytest.approx(980.665)]]
+
+
+@pytest.mark.parametrize(
+    ("above", "whole", "cuts"),
+    [
+        ("97 103", "104", ["1", "10"]),
+        ("0.31 0.2975", "0.305", ["0", "0."]),
+        ("1.2e-05 1.53125e-05", "1.431255e-05", ["1.43125", "1.431255", "1.431255e-0"]),
+    ],
+)
+def test_a_last_cell_that_lost_its_size_with_its_end(read, above, whole, cuts):
+    text = "time,a,b\n" + "".join(f"{i},1,{cell}\n" for i, cell in enumerate(above.split() * 6)) + "12,1,"
+    assert read(text + whole).rows[-1] == [1, float(whole)]
+    for cut in cuts:
+        assert read(text + cut).rows[-1] == [1, "unreadable"], cut
+
+
+def test_a_last_cell_where_a_crash_would_have_ended_the_file(read):
+    text = "time,a,b\n0,1,2.25\n1,1,0.125\n2,1,3.5"
+    assert read(text).rows[-1] == [1, 3.5]
+    assert read(text + "\0" * 50).rows[-1] == [1, "unreadable"]
+    assert read("\n".rjust(4096 - len(text), "#") + text).rows[-1] == [1, "unreadable"]
+
+
+def test_quotes_that_first_come_far_down_keep_their_lines(read, monkeypatch):
+    monkeypatch.setattr("rigfuse.drivers.recordings.source._CHUNK", 1000)
+    text = long("time,a,b", "{},-0,2", '{},"1.5", 3')
+    got = read(text)
+    assert (repr(got.rows[0]), got.rows[-1], len(got.rows)) == ("[-0.0, 2.0]", [1.5, 3], LONG + 1)
+    with pytest.raises(InputError, match=f"line {LONG + 3}: the time goes back"):
+        read(text + "0,1,2\n")

@@ -143,3 +143,16 @@ def test_appended_runs(read):
     assert got.clock == [0, 5, 10, 11, 16] and got.times == sorted(got.times)
     got = read("2026-03-14 10:00:05", "2026-03-14 10:00:02", "2026-03-14 10:00:04", time_restarts=True)
     assert got.clock == [0, 1, 3] and got.times[1] == "2026-03-14T10:00:02.000000Z"
+
+
+def test_minutes_and_seconds_as_excel_saves_them(read):
+    got = read("59:58,5", "59:59,5", "00:00,5", "0:01,75")
+    assert got.clock == [3598.5, 3599.5, 3600.5, 3601.75] and not got.dated
+    assert "no hour" in got.remarks and "next hour" in got.remarks
+    with pytest.raises(InputError, match=r"line 3: .* not minutes and seconds"):
+        read("59:58,5", "10:00")
+
+
+def test_a_date_written_only_once(read):
+    with pytest.raises(InputError, match="line 3: has no date"):
+        read("14/03/2026;10:00:00", ";10:00:01", header="Data;Hora")
