@@ -20,9 +20,6 @@ if TYPE_CHECKING:
     from rich.table import Table
 
 RigFile = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.", show_default=False)]
-TimeColumn = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The recording's time column, if not `time`.")
-]
 
 
 def positive(value: float | None) -> float | None:

@@ -25,6 +25,7 @@ from ..config.rig import Device
 from .base import DeviceError
 
 MAX_BUFFER = 1 << 17
+READ_SIZE = 1 << 15
 MAX_OVERDUE = 1.0
 
 T = TypeVar("T")
@@ -169,6 +170,8 @@ class Link:
         loop, endpoint = asyncio.get_running_loop(), self.endpoint
         if not isinstance(endpoint, SerialPort):
             transport, _ = await loop.create_connection(lambda: protocol, endpoint.host, endpoint.port)
+            # asyncio reads into 256 KiB, which the allocator maps and unmaps for every reply.
+            cast(Any, transport).max_size = READ_SIZE
             return cast(asyncio.Transport, transport)
 
         from serial_asyncio_fast import SerialTransport

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import aiomqtt
 
-from ...config.errors import RigKeyError
+from ...config.errors import InputError, RigKeyError
 from ...config.outputs.mqtt import MqttTable
 from ..hub import Hub
 from ..tasks import Backoff, cancel, race
@@ -34,6 +34,9 @@ class MqttOutput(Output):
 
     async def open(self) -> None:
         await asyncio.to_thread(credentials, self._table)
+        with suppress(InputError):  # the journal reports its own troubles
+            if before := await asyncio.to_thread(self.hub.journal.reader.latest):
+                self._retained.update(before.layout.names)
 
     async def run(self) -> None:
         while True:
@@ -107,7 +110,7 @@ class MqttOutput(Output):
             scan = await hub.newest_after(seq)
             seq, layout, started = scan.seq, scan.layout, time.monotonic()
             if hub.live:
-                # A value that a reload has removed must not stay on the broker as good.
+                # A value that has left the rig file must not stay on the broker as good.
                 if removed := self._retained.difference(layout.names):
                     await client.publish_many(((prefix + name.encode(), b"") for name in removed), True)
                 self._retained = set(layout.names)

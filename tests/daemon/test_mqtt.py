@@ -238,3 +238,12 @@ async def test_wrong_credentials_in_the_rig_file_stop_the_start(tmp_path, guarde
             pass
     assert "s3cret" not in str(refusal.value)
     assert not any(b"s3cret" in path.read_bytes() for path in tmp_path.glob("state/*"))
+
+
+async def test_a_value_removed_between_two_runs_is_cleared_from_the_broker(tmp_path, mosquitto):
+    with Subscriber(mosquitto.port, "rigfuse/test/value/c1") as subscriber:
+        for channels, arrived in ((2, bool), (1, lambda payloads: payloads[-1] == b"")):
+            async with delivering(mqtt_rig(tmp_path, mosquitto.url, channels=channels)) as hub:
+                feed(hub)
+                await until(lambda arrived=arrived: arrived([each.payload for each in subscriber.messages]))
+    assert json.loads(subscriber.messages[0].payload)["quality"] == "good"
