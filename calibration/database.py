@@ -39,6 +39,10 @@ _TABLES = (
     """CREATE TABLE withdrawals (
         id INTEGER PRIMARY KEY REFERENCES calibrations, successor INTEGER REFERENCES calibrations,
         recorded INTEGER NOT NULL, in_force INTEGER NOT NULL, reason TEXT NOT NULL)""",
+    # A name's latest row holds. One with no last day puts it back in service.
+    """CREATE TABLE retirements (
+        id INTEGER PRIMARY KEY, name TEXT NOT NULL, recorded INTEGER NOT NULL,
+        last_day TEXT, reason TEXT NOT NULL)""",
     "CREATE INDEX by_tag ON instruments (tag)",
     "CREATE INDEX by_instrument ON calibrations (instrument)",
 )
@@ -46,7 +50,7 @@ _TABLES = (
 
 def _triggers() -> Iterator[str]:
     refusal = "BEGIN SELECT RAISE(ABORT, 'the register is append-only: supersede the entry instead'); END"
-    for table in ("instruments", "standards", "calibrations", "withdrawals"):
+    for table in ("instruments", "standards", "calibrations", "withdrawals", "retirements"):
         # An instrument's description may be corrected; each calibration keeps its own copy.
         columns = "OF id, tag, installed" if table == "instruments" else ""
         yield f"CREATE TRIGGER {table}_update BEFORE UPDATE {columns} ON {table} {refusal}"

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-from ..config import InputError
+from ..config.errors import InputError, suggestion
 from ..config.units import parse_unit
 from ..fusion.curves import conversion
 from ..fusion.its90 import SUB_RANGES
@@ -88,6 +88,7 @@ def amend(register: Register, installed: Installed, details: Instrument) -> None
 
 
 def replace(register: Register, installed: Installed, details: Instrument, since: int) -> None:
+    register.check_in_service(details.tag)
     if installed.since is not None and since <= installed.since:
         raise InputError(
             f"--from: the present instrument was installed later, at {times.shown(installed.since)}"
@@ -98,6 +99,7 @@ def replace(register: Register, installed: Installed, details: Instrument, since
 def add_standard(register: Register, standard: Standard) -> None:
     if standard.expires < standard.issued:
         raise InputError(f"--expires: {standard.expires} is before --date, {standard.issued}")
+    register.check_in_service(standard.name, standard.issued)
     if earlier := register.standards().get(standard.name):
         last = earlier[-1]
         if last.kind != standard.kind:
@@ -105,6 +107,29 @@ def add_standard(register: Register, standard: Standard) -> None:
         kept = {name: getattr(standard, name) or getattr(last, name) for name in ("description", "serial")}
         standard = standard.model_copy(update=kept)
     register.add_standard(standard)
+
+
+def retire(register: Register, name: str, last_day: date | None, reason: str) -> None:
+    """Take a tag, a standard or a bath out of service, or with no `last_day` put it back."""
+    if name not in (known := {*register.tags(), *register.standards()}):
+        raise InputError(f'"{name}" is not in the register.{suggestion(name, known)}')
+    if last_day is None and name not in register.retirements():
+        raise InputError(f"{name} is not retired")
+    if last_day and last_day > date.today():
+        raise InputError(f"--date: {last_day} is in the future")
+    register.add_retirement(name, last_day, reason)
+
+
+def used_after(register: Register, name: str, day: date) -> list[int]:
+    """The calibrations, not withdrawn, that rest on a standard on a later day."""
+    return sorted(
+        each.id
+        for tag in register.tags()
+        for each in register.calibrations(tag)
+        if not each.withdrawal
+        and each.report.date > day
+        and any(standard.name == name for standard in each.report.standards)
+    )
 
 
 def due_date(instrument: Instrument, day: date, stated: date | None) -> date:
@@ -119,6 +144,7 @@ def due_date(instrument: Instrument, day: date, stated: date | None) -> date:
 def prepare(register: Register, installed: Installed, report: Report, mistaken: int | None = None) -> Report:
     """The report with its station and its drift. `mistaken` is the calibration that it supersedes."""
     tag = report.instrument.tag
+    register.check_in_service(tag, report.date)
     if mistaken and (other := register.calibration(mistaken).report.instrument.tag) != tag:
         raise InputError(f"calibration {mistaken} is of {other}, not {tag}. Use `rigfuse cal withdraw`")
     history = [

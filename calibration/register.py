@@ -31,6 +31,12 @@ class Withdrawal:
 
 
 @dataclass(frozen=True)
+class Retirement:
+    last_day: date  # of service
+    reason: str
+
+
+@dataclass(frozen=True)
 class Calibration:
     id: int
     instrument: int
@@ -151,6 +157,7 @@ class Register:
         if name.upper() not in known:
             hint = suggestion(name, known) or " Add it with `rigfuse cal standard` or `rigfuse cal bath`."
             raise InputError(f'"{name}" is not in the register.{hint}')
+        self.check_in_service(name.upper(), day)
         certificates = known[name.upper()]
         if valid := [standard for standard in certificates if standard.issued <= day <= standard.expires]:
             return valid[-1]
@@ -161,6 +168,28 @@ class Register:
         self._db.execute(
             "INSERT INTO standards (name, recorded, details) VALUES (?, ?, ?)",
             [standard.name, times.now(), standard.model_dump_json()],
+        )
+
+    def retirements(self) -> dict[str, Retirement]:
+        """The tags, standards and baths that are out of service."""
+        rows = self._db.execute(
+            "SELECT name, last_day, reason FROM retirements"
+            " WHERE id IN (SELECT max(id) FROM retirements GROUP BY name) AND last_day IS NOT NULL"
+        )
+        return {name: Retirement(date.fromisoformat(day), reason) for name, day, reason in rows}
+
+    def check_in_service(self, name: str, day: date = date.max) -> None:
+        if (retired := self.retirements().get(name)) and day > retired.last_day:
+            raise InputError(
+                f"{name} was retired on {retired.last_day}: {retired.reason}."
+                " To use it again, run `rigfuse cal retire --undo`"
+            )
+
+    def add_retirement(self, name: str, last_day: date | None, reason: str) -> None:
+        """With no `last_day`, it is back in service."""
+        self._db.execute(
+            "INSERT INTO retirements VALUES (NULL, ?, ?, ?, ?)",
+            [name, times.now(), last_day and last_day.isoformat(), reason],
         )
 
     def calibrations(self, tag: str) -> list[Calibration]:

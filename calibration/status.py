@@ -12,6 +12,7 @@ from .register import Calibration, Register, open_register
 from .timeline import in_force_at
 
 NOTICE = 30  # days
+SETTLED = ("valid", "retired")  # the statuses that call for nothing
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class TagStatus:
     instrument: Instrument | None  # None for a tag that only the rig file knows
     calibration: Calibration | None  # the one in force
     channels: list[str]
-    status: str  # valid, due, expired, uncalibrated, mismatch or unregistered
+    status: str  # valid, due, expired, uncalibrated, mismatch, unregistered or retired
 
     def as_json(self) -> dict[str, Any]:
         report = self.calibration and self.calibration.report
@@ -45,11 +46,14 @@ def expiry(day: date, notice: int = NOTICE) -> str:
 def statuses(rig: Rig, register: Register, notice: int = NOTICE) -> list[TagStatus]:
     """Every tag of the register or of the rig file."""
     used, now, found = tags_of(rig), times.now(), []
+    retired = register.retirements()
     for tag in sorted({*register.tags(), *used.values()}):
         channels = [name for name in used if used[name] == tag]
         held = register.instruments(tag)
         calibration = in_force_at(now, held, register.calibrations(tag))
-        if not calibration:
+        if tag in retired and not channels:  # while a channel uses it, its curve still matters
+            status = "retired"
+        elif not calibration:
             status = "uncalibrated" if held else "unregistered"
         elif any(mismatch(rig.plan.channels[rig.rows[name]], calibration.report.curve) for name in channels):
             status = "mismatch"
@@ -60,14 +64,15 @@ def statuses(rig: Rig, register: Register, notice: int = NOTICE) -> list[TagStat
 
 
 def listing(rig: Rig) -> list[dict[str, Any]]:
-    """As JSON data. `id` is what `certificate.certificate_html(rig, id)` takes. Raises InputError."""
+    """The tags in service, as JSON data. `id` is what `certificate_html` takes. Raises InputError."""
     with open_register(rig.state_dir) as register:
-        return [status.as_json() for status in statuses(rig, register)]
+        return [each.as_json() for each in statuses(rig, register) if each.status != "retired"]
 
 
 def standard_statuses(register: Register, notice: int = NOTICE) -> list[dict[str, Any]]:
     """Each standard and bath with the certificate that lasts longest, as JSON data."""
     newest = (max(reversed(each), key=lambda s: s.expires) for each in register.standards().values())
+    retired = register.retirements()
     return [
         {
             "standard": each.name,
@@ -75,7 +80,7 @@ def standard_statuses(register: Register, notice: int = NOTICE) -> list[dict[str
             "certificate": each.certificate or None,
             "uncertainty": each.uncertainty,
             "expires": each.expires.isoformat(),
-            "status": expiry(each.expires, notice),
+            "status": "retired" if each.name in retired else expiry(each.expires, notice),
         }
         for each in newest
     ]

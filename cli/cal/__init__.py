@@ -15,6 +15,7 @@ for _name, _command in {
     "instrument": inventory.instrument,
     "standard": inventory.standard,
     "bath": inventory.bath,
+    "retire": inventory.retire,
     "sheet": bench.sheet,
     "capture": capture.command,
     "record": bench.record,

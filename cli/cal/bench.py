@@ -42,7 +42,7 @@ def sheet(
     from ...calibration.register import open_register
     from ...calibration.sheet_files import as_csv, as_workbook
     from ...calibration.sheets import blank_sheet
-    from ...calibration.status import statuses
+    from ...calibration.status import SETTLED, statuses
     from ...config import InputError, load_rig
 
     rig, percents = load_rig(rig_file), options.numbers("--levels", levels)
@@ -52,13 +52,15 @@ def sheet(
         raise InputError("name the tags, or choose them with --station or --due")
     with open_register(rig.state_dir) as register:
         chosen = {tag.upper(): register.instrument(tag).details for tag in tags or ()}
+        for tag in chosen:
+            register.check_in_service(tag)
         if station:
             register.station(station)
         for each in statuses(rig, register) if station or due else ():
             if (
                 each.instrument
                 and station in (None, each.instrument.station)
-                and not (due and each.status == "valid")
+                and each.status not in (SETTLED if due else ("retired",))
             ):
                 chosen[each.tag] = each.instrument
     if not chosen:

@@ -1,4 +1,4 @@
-"""`rigfuse cal station`, `instrument`, `standard` and `bath`: what the register must know beforehand."""
+"""`rigfuse cal station`, `instrument`, `standard`, `bath` and `retire`: what is in service."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -128,6 +128,7 @@ def instrument(
 
         moment, lines = 0, []
         if not installed:
+            register.check_in_service(tag)
             register.add_instrument(details)
         elif replace:
             entry.replace(register, installed, details, moment := takes_effect(rig, since))
@@ -218,6 +219,44 @@ def bath(
     _add(rig_file, details)
     terms = ", ".join(f"{term} {value:.3g}" for term, value in details.survey.items())
     print(f"Bath {details.name}: standard uncertainties {terms} {unit}, valid until {details.expires}.")
+
+
+def retire(
+    rig_file: RigFile,
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="A tag, a standard or a bath.", show_default=False)
+    ],
+    reason: Annotated[str, text_option("Why.")],
+    last_day: Annotated[
+        str | None, typer.Option("--date", metavar="DATE", help="Its last day of service; today by default.")
+    ] = None,
+    undo: Annotated[bool, typer.Option("--undo", help="Put it back in service.")] = False,
+) -> None:
+    """Take a tag, a standard or a bath out of service. It stays in the register, with its calibrations."""
+    from datetime import date
+
+    from ...calibration import entry
+    from ...calibration.in_force import tags_of
+    from ...calibration.register import open_register
+    from ...config import InputError, load_rig
+
+    rig, name = load_rig(rig_file), options.name("NAME", name)
+    if not reason:
+        raise InputError("--reason cannot be empty")
+    if undo and last_day:
+        raise InputError("--undo takes no --date")
+    day = None if undo else options.day("--date", last_day) if last_day else date.today()
+    with open_register(rig.state_dir, write=True) as register:
+        entry.retire(register, name, day, reason)
+        later = entry.used_after(register, name, day) if day else []
+    if undo:
+        print(f"{name} is back in service.")
+        return
+    print(f"Retired {name}. Its last day of service is {day}.")
+    if channels := [channel for channel, tag in tags_of(rig).items() if tag == name]:
+        print(f"It keeps its curve, and its place in `cal due`, while these use it: {', '.join(channels)}.")
+    if later:
+        print(f"These calibrations used it after that, and are not withdrawn: {', '.join(map(str, later))}.")
 
 
 def _add(rig_file: Path, details: "Standard") -> None:

@@ -114,7 +114,7 @@ def due(
 
 def _list(rig_file: Path, days: int, json: bool, everything: bool) -> None:
     from ...calibration.register import open_register
-    from ...calibration.status import standard_statuses, statuses
+    from ...calibration.status import SETTLED, standard_statuses, statuses
     from ...config import load_rig
 
     rig = load_rig(rig_file)
@@ -124,9 +124,9 @@ def _list(rig_file: Path, days: int, json: bool, everything: bool) -> None:
             standard_statuses(register, days),
         )
     if not everything:
-        tags = sorted((row for row in tags if row["status"] != "valid"), key=lambda row: row["due"] or "")
+        tags = sorted((row for row in tags if row["status"] not in SETTLED), key=lambda row: row["due"] or "")
         standards = sorted(
-            (row for row in standards if row["status"] != "valid"), key=lambda row: row["expires"]
+            (row for row in standards if row["status"] not in SETTLED), key=lambda row: row["expires"]
         )
     if json:
         _print_json({"instruments": tags, "standards": standards})

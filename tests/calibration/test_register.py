@@ -14,10 +14,11 @@ from support import DATA
 from support.calibration import CHANNEL, Bench
 
 
-@pytest.mark.parametrize("table", ["calibrations", "withdrawals", "standards", "instruments"])
+@pytest.mark.parametrize("table", ["calibrations", "withdrawals", "standards", "instruments", "retirements"])
 def test_the_file_itself_refuses_to_change_results(bench, table):
     bench.record()
     bench.ok("withdraw", 1, "--reason", "a mistake")
+    bench.ok("retire", "REF", "--reason", "dropped")
     column = "tag" if table == "instruments" else "recorded"
     with closing(sqlite3.connect(bench.register_file)) as db:
         for statement in ("DELETE FROM {0}", "UPDATE {0} SET {1} = 5", "REPLACE INTO {0} SELECT * FROM {0}"):
@@ -49,6 +50,46 @@ def test_format_1_is_still_read(tmp_path):
     assert {value["quality"] for value in found} == {"good"}
     assert "Superseded by calibration 2" in certificate_html(bench.rig, 1)
     bench.record(date="2025-06-01")
+    assert "SPRT-1 was retired on 2025-04-01: broken" in bench.refused("sheet", "SPRT-1")
+
+
+def standing(bench, command, *args):
+    found = json.loads(bench.ok(command, "--json", *args))
+    return {row.get("tag") or row["standard"]: row["status"] for rows in found.values() for row in rows}
+
+
+def test_a_retired_tag_leaves_the_due_list_once_no_channel_uses_it(bench, tmp_path):
+    bench.record(due="2025-09-30")
+    before = bench.value(20)
+    assert "while these use it: t" in bench.ok("retire", "tt-1", "--reason", "sold", "--date", "2025-10-01")
+    assert (standing(bench, "due"), bench.value(20)) == ({"TT-1": "expired"}, before)
+
+    bench.write('[channels.t]\nunit = "degC"\n')
+    assert (standing(bench, "due"), standing(bench, "list")["TT-1"], listing(bench.rig)) == (
+        {},
+        "retired",
+        [],
+    )
+    assert "No instrument needs a sheet" in bench.ok("sheet", "--due", "-o", tmp_path)
+    for args in (
+        ("record", bench.sheet(date="2025-10-02")),
+        ("instrument", "TT-1", "--replace", "--serial", 8),
+    ):
+        assert "TT-1 was retired on 2025-10-01: sold" in bench.refused(*args)
+
+    bench.ok("retire", "TT-1", "--undo", "--reason", "the sale fell through")
+    assert standing(bench, "due") == {"TT-1": "expired"}
+
+
+def test_a_retired_standard_serves_only_sheets_up_to_its_last_day(bench):
+    bench.record(date="2025-05-01")
+    said = bench.ok("retire", "REF", "--reason", "dropped", "--date", "2025-04-01")
+    assert "used it after that, and are not withdrawn: 1." in said
+    assert (
+        "REF" not in standing(bench, "due", "--days", 99999) and standing(bench, "list")["REF"] == "retired"
+    )
+    assert "line 6: REF was retired" in bench.refused("record", bench.sheet(date="2025-04-02"))
+    bench.record(date="2025-04-01")
 
 
 def test_a_certificate_keeps_the_details_of_its_day(bench):
@@ -75,21 +116,8 @@ def test_a_certificate_keeps_the_details_of_its_day(bench):
 
 def test_reranging_a_current_output_ends_its_curve(bench):
     bench.instrument("TT-2", "--indication-unit", "mA", "--indication-range", 4, 20)
-    outside = [
-        "--laboratory",
-        "Lab",
-        "--certificate",
-        "X",
-        "--date",
-        "2025-01-10",
-        "--expanded",
-        "0.1",
-        "--range",
-        "4",
-        "20",
-        "--coefficients",
-    ]
-    bench.ok("import", "TT-2", *outside, "5 1.25")
+    outside = "--laboratory Lab --certificate X --date 2025-01-10 --expanded 0.1 --range 4 20 --coefficients"
+    bench.ok("import", "TT-2", *outside.split(), "5 1.25")
     assert "its range cannot change" in bench.refused("instrument", "TT-2", "--range", 0, 50)
     assert "no calibration" in bench.ok(
         "instrument", "TT-2", "--range", 0, 50, "--replace", "--serial", "007"
@@ -120,6 +148,9 @@ def test_reranging_a_current_output_ends_its_curve(bench):
             "is before",
         ),
         ("withdraw 9 --reason x", "no calibration 9"),
+        ("retire REFF --reason x", 'Did you mean "REF"'),
+        ("retire REF --reason x --undo", "is not retired"),
+        ("retire REF --reason x --date 2199-01-01", "in the future"),
         ("certificate TT-1", "no calibration in force"),
     ],
 )
