@@ -22,24 +22,30 @@ def numerically(
     An input with no sources, such as a Monte Carlo trial, costs no derivative. Where the function
     raises, the results are bad. An input that can be zero needs its usual size in `scales`.
     """
-    points = np.array(np.broadcast_arrays(*(each.value for each in inputs))).T
+    points = np.empty((max(len(each.value) for each in inputs), len(inputs)))
+    for i, each in enumerate(inputs):
+        points[:, i] = each.value
     uncertain = [i for i, each in enumerate(inputs) if each.basis.sources]
     values = np.full((len(points), results), math.nan)
     slopes = np.zeros((len(uncertain), len(points), results))
 
-    def at(point: list[float]) -> list[float] | None:
+    def at(point: list[float]) -> Sequence[float] | None:
         try:
-            found = [float(number) for number in function(*point)]
+            found = function(*point)
+            return found if math.isfinite(sum(found)) else None
         except BaseException as error:
             # A Rust library's panic is no Exception, and its class cannot be imported.
             if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
                 raise
             return None
-        return found if math.isfinite(sum(found)) else None
 
-    def slope(point: list[float], centre: list[float], i: int) -> list[float]:
+    def slope(point: list[float], centre: Sequence[float], i: int) -> list[float]:
         step = STEP * max(abs(point[i]), scales[i] if scales else 0.0) or STEP
-        above, below = (at([*point[:i], point[i] + way, *point[i + 1 :]]) for way in (step, -step))
+        moved = point.copy()
+        moved[i] = point[i] + step
+        above = at(moved)
+        moved[i] = point[i] - step
+        below = at(moved)
         # One-sided at the edge of the function's domain.
         width = step * ((above is not None) + (below is not None)) or math.nan
         return [(high - low) / width for high, low in zip(above or centre, below or centre, strict=True)]

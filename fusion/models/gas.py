@@ -2,14 +2,16 @@
 
 import math
 import re
+from collections.abc import Sequence
 from difflib import get_close_matches
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from .. import aga8
-from ..arrays import Mask
+from ..arrays import Array, Mask
 from ..context import Context
+from ..curves import outside
 from ..numerical import numerically
 from ..quantity import Quantity
 from ..sources import Source
@@ -20,6 +22,7 @@ from .metering import positive
 BASE_PRESSURE, BASE_TEMPERATURE = 101325.0, 293.15
 # In mol %: how far from 100 a sum may be, and how far below zero a chromatograph's noise may go.
 TOLERANCE, NOISE = 2.0, 0.05
+ATMOSPHERE = (50e3, 120e3)  # beyond these, a barometer or its unit is wrong
 
 
 class Composition:
@@ -34,6 +37,7 @@ class Composition:
         self.notices: list[str] = []
         fixed = [100 * part for part in self.parts if isinstance(part, float)]
         total, live = math.fsum(fixed), len(fixed) < len(self.parts)
+        self.live = live
         if total > 100 + TOLERANCE + 1e-9 or (total < 100 - TOLERANCE - 1e-9 and not live):
             hint = ". Write percentages, not fractions" if abs(total - 1) < 0.05 else ""
             raise keys.error(
@@ -75,6 +79,39 @@ def _component(keys: Keys, name: str, stated: object) -> Input | float:
     return stated / 100
 
 
+class Mixture:
+    """A composition on the scans of a block."""
+
+    def __init__(self, names: Sequence[str], amounts: Sequence[Quantity]) -> None:
+        self.names, self.amounts = names, amounts
+
+    @cached_property
+    def beyond(self) -> tuple[Mask, Mask]:
+        total = sum(amount.value for amount in self.amounts)
+        percents = (100 * amount.value / total for amount in self.amounts)
+        return aga8.composition_beyond(dict(zip(self.names, percents, strict=True)))
+
+
+class State:
+    """A mixture at a pressure and a temperature, before the equation's own error."""
+
+    def __init__(self, mixture: Mixture, pressure: Quantity, temperature: Quantity) -> None:
+        self.mixture, self.pressure, self.temperature = mixture, pressure, temperature
+        self._inputs = inputs = [pressure, temperature, *mixture.amounts]
+        self.z, molar_mass, self.exponent = numerically(
+            partial(aga8.properties, mixture.names), 3, inputs, [1] * len(inputs)
+        )
+        self.ideal_density = pressure * molar_mass / (aga8.GAS_CONSTANT * temperature)
+
+    @cached_property
+    def doubt(self) -> tuple[Array, dict[str, Mask]]:
+        """Z's relative standard uncertainty, and the limits that are passed."""
+        estimates = [Quantity(each.value) for each in self._inputs]
+        [other] = numerically(partial(aga8.gerg_z, self.mixture.names), 1, estimates)
+        departure = np.where(np.isnan(self.z.value), 0.0, np.abs(other.value / self.z.value - 1))
+        return aga8.z_uncertainty(self.pressure.value, self.temperature.value, self.mixture.beyond, departure)
+
+
 class Gas(Model):
     def __init__(self, name: str, keys: Keys) -> None:
         super().__init__(name, keys)
@@ -92,6 +129,7 @@ class Gas(Model):
             raise keys.error("base_pressure", "must be an absolute pressure, not a gauge pressure")
         if not 263.15 <= self.base_temperature <= 313.15:
             raise keys.error("base_temperature", 'must be from -10 to 40 °C, as in "15 degC"')
+        self._fixed_base: State | None = None  # a composition of numbers is solved there only once
         ratio, density = Unit.si(NONE), Unit.si(DENSITY)
         self.outputs = {
             "z": ratio,
@@ -119,43 +157,41 @@ class Gas(Model):
         if self.temperature.unit.difference:
             raise keys.error("temperature", f'"{self.temperature.name}" is a temperature difference')
 
+    def _base_state(self, context: Context) -> State:
+        if self._fixed_base:
+            return self._fixed_base
+        amounts = self.composition.amounts(f"{self.name}.composition", context)
+        conditions = Quantity.exact(self.base_pressure), Quantity.exact(self.base_temperature)
+        base = State(Mixture(self.composition.names, amounts), *conditions)
+        if not self.composition.live:
+            self._fixed_base = base
+        return base
+
+    def _z(self, output: str, state: State, context: Context) -> Quantity:
+        key = f"{self.name}.{output}"
+        u, limits = context.decide(key, lambda: state.doubt)
+        z = state.z * (1 + context.error(Source(f"{key} (AGA8)"), u))
+        for condition, passed in limits.items():
+            z = z.flagged(f"outside_limits:{condition}", passed)
+        return z
+
     def evaluate(self, context: Context) -> dict[str, Quantity]:
         pressure = context[self.pressure.name]
         if self.atmosphere:
-            pressure += positive(context[self.atmosphere.name])
+            air = context[self.atmosphere.name]
+            pressure += air.spoiled("out_of_range", outside(air.value, *ATMOSPHERE))
         pressure, temperature = positive(pressure), positive(context[self.temperature.name])
-        names = self.composition.names
-        amounts = self.composition.amounts(f"{self.name}.composition", context)
-
-        def unusual() -> tuple[Mask, Mask]:
-            total = sum(amount.value for amount in amounts)
-            return aga8.composition_beyond(
-                {name: 100 * amount.value / total for name, amount in zip(names, amounts, strict=True)}
-            )
-
-        def state(output: str, p: Quantity, t: Quantity) -> tuple[Quantity, Quantity, Quantity]:
-            inputs, key = [p, t, *amounts], f"{self.name}.{output}"
-            z, molar_mass, exponent = numerically(
-                partial(aga8.properties, names), 3, inputs, [1] * len(inputs)
-            )
-            beyond = context.decide(f"{self.name}.unusual", unusual)
-            u, limits = context.decide(key, lambda: aga8.z_uncertainty(p.value, t.value, beyond))
-            z *= 1 + context.error(Source(f"{key} (AGA8)"), u)
-            for condition, outside in limits.items():
-                z = z.flagged(f"outside_limits:{condition}", outside)
-            return z, p * molar_mass / (z * aga8.GAS_CONSTANT * t), exponent
-
-        z, density, exponent = state("z", pressure, temperature)
-        base = Quantity.exact(self.base_pressure), Quantity.exact(self.base_temperature)
-        base_z, base_density, _ = state("base_z", *base)
+        base = self._base_state(context)
+        line = State(base.mixture, pressure, temperature)
+        z, base_z = self._z("z", line, context), self._z("base_z", base, context)
         # Not published, but an orifice in this gas needs them with their correlations.
         context.quantities[f"{self.name}:pressure"] = pressure
-        context.quantities[f"{self.name}:isentropic_exponent"] = exponent
+        context.quantities[f"{self.name}:isentropic_exponent"] = line.exponent
         return {
             "z": z,
-            "density": density,
+            "density": line.ideal_density / z,
             "base_z": base_z,
-            "base_density": base_density,
+            "base_density": base.ideal_density / base_z,
             "conversion": pressure
             / self.base_pressure
             * (self.base_temperature / temperature)

@@ -24,14 +24,22 @@ LEAST_REYNOLDS = 1000.0
 
 def discharge_coefficient(taps: str, pipe: float, bore: float, ideal_reynolds: float) -> tuple[float]:
     """C at the Reynolds number that it gives itself: C times that of a plate with C = 1."""
-    c = 0.6
-    for _ in range(50):
-        reynolds = max(c * ideal_reynolds, LEAST_REYNOLDS)
+    name = "D" if taps == "D-D/2" else taps
+
+    def excess(c: float) -> float:
         # With unit density and viscosity, the mass flow stands for the Reynolds number.
-        flow = reynolds * math.pi * pipe / 4
-        before, c = c, C_Reader_Harris_Gallagher(pipe, bore, 1, 1, flow, "D" if taps == "D-D/2" else taps)
-        if abs(c - before) < 1e-12:
+        flow = max(c * ideal_reynolds, LEAST_REYNOLDS) * math.pi * pipe / 4
+        return C_Reader_Harris_Gallagher(pipe, bore, 1, 1, flow, name) - c
+
+    c = 0.6
+    step = before = excess(c)
+    # By the secant method, whose error is far smaller than its last step.
+    for _ in range(50):
+        c += step
+        if abs(step) < 1e-7:
             return (c,)
+        now = excess(c)
+        step, before = step * now / (before - now), now
     raise ArithmeticError("the discharge coefficient does not converge")
 
 

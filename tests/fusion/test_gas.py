@@ -2,6 +2,7 @@ import csv
 import math
 
 import numpy as np
+import pyaga8
 import pytest
 from fluids.flow_meter import differential_pressure_meter_solver
 
@@ -93,6 +94,34 @@ def test_z_has_the_uncertainty_of_its_region(composition, p, t, percent, flag):
     z = evaluate(gas(composition, u_p=0, u_t=0), p=p, t=t)["gas.z"]
     assert 200 * z["u"] / z["value"] == pytest.approx(percent)
     assert z["flags"] == ([f"outside_limits:{flag}"] if flag else [])
+
+
+RICH = {"methane": 83, "ethane": 10, "propane": 3.5, "n_butane": 1.5, "n_pentane": 0.4, "nitrogen": 1.6}
+
+
+@pytest.mark.parametrize(
+    ("p", "t", "flags"),
+    [(10, 0, []), (7, -45, ["outside_limits:equation"]), (10, -23, ["outside_limits:equation"])],
+)
+def test_the_uncertainty_of_a_cold_rich_gas_reaches_gerg_2008(p, t, flags):
+    composition, gerg = pyaga8.Composition(), pyaga8.Gerg2008()
+    for name, percent in RICH.items():
+        setattr(composition, name, percent / 100)
+    gerg.set_composition(composition)
+    gerg.pressure, gerg.temperature = 1000 * p, t + 273.15
+    gerg.calc_density(0)
+    gerg.calc_properties()
+    table = ", ".join(f"{name} = {percent}" for name, percent in RICH.items())
+    z = evaluate(gas(f"{{ {table} }}", u_p=0, u_t=0), p=p, t=t)["gas.z"]
+    assert 0.001 * gerg.z < abs(z["value"] - gerg.z) < z["expanded"] < 1.5 * abs(z["value"] - gerg.z)
+    assert z["flags"] == flags
+
+
+@pytest.mark.parametrize("air", [1.013, 1013])
+def test_an_atmosphere_in_the_wrong_unit_gives_no_number(air):
+    rig = gas(more='atmosphere = "air"', unit="barg", before='[channels.air]\nunit = "kPa"')
+    density = evaluate(rig, p=40, t=20, air=air)["gas.density"]
+    assert (density["quality"], density["flags"]) == ("bad", ["out_of_range"])
 
 
 @pytest.mark.parametrize(("p", "t"), [(0, 20), (-1, 20), (5, -300), (5, -220), (1e9, 20), (np.nan, 20)])
