@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .context import Context
 
 YEAR = 365.25 * 86400e6  # microseconds
+_SAME = (1.0, 0.0)
 
 
 class Shape(Protocol):
@@ -41,8 +42,8 @@ class CertifiedCurve:
     calibrated: int  # microseconds since 1970, as the next two
     expires: int
     present: int  # the time taken for scans that have no date
-    into: tuple[float, float] = (1.0, 0.0)  # factor and offset from the channel's indication to the shape's
-    out_of: tuple[float, float] = (1.0, 0.0)  # and from the shape's value to the published one
+    into: tuple[float, float] = _SAME  # factor and offset from the channel's indication to the shape's
+    out_of: tuple[float, float] = _SAME  # and from the shape's value to the published one
 
     def at(self, x: Array, years: Array | float = 0.0) -> tuple[Array, Array, Array]:
         """The value, the slope and each source's contribution, all in the certificate's units."""
@@ -61,15 +62,20 @@ class CertifiedCurve:
     def apply(self, indication: Quantity, context: Context) -> Quantity:
         readings = context.readings
         time = readings.time if readings.dated else np.array([self.present])
-        x = indication.value * self.into[0] + self.into[1]
-        value, slope, parts = self.at(x, np.abs(time - self.calibrated) / YEAR)
-        factor, offset = self.out_of
-        error = context.realise(Quantity(np.zeros(len(x)), self.basis, parts * factor))
-        corrected = indication.chain(value * factor + offset, slope * (factor * self.into[0])) + error
+        # A live scan's time is quicker as a number than as an array.
+        when = int(time[0]) if len(time) == 1 else time
+        x = indication.value
+        if self.into != _SAME:
+            indication = indication.chain(x := x * self.into[0] + self.into[1], self.into[0])
+        value, slope, parts = self.at(x, abs(when - self.calibrated) / YEAR)
+        corrected = indication.chain(value, slope)
+        corrected += context.realise(Quantity(np.zeros(len(x)), self.basis, parts))
+        if self.out_of != _SAME:
+            corrected = corrected.chain(corrected.value * self.out_of[0] + self.out_of[1], self.out_of[0])
         corrected = corrected.flagged("extrapolated", outside(x, *self.span))
-        if time.max() >= self.expires:
-            return corrected.flagged("calibration_expired", np.broadcast_to(time >= self.expires, x.shape))
-        return corrected
+        if (expired := when >= self.expires) is False:
+            return corrected
+        return corrected.flagged("calibration_expired", np.broadcast_to(expired, x.shape))
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,11 @@ def least_squares(design: Array, y: Array, u: Array | None = None) -> Fit:
 
 def powers(x: Array, count: int) -> Array:
     """1, x, x², ..., indexed by power and point."""
-    return np.vander(x, count, increasing=True).T
+    rows = np.empty((count, len(x)))
+    rows[0] = 1.0
+    for power in range(1, count):
+        rows[power] = rows[power - 1] * x
+    return rows
 
 
 class ScaledPolynomial:
