@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
 from .arrays import Array
 from .models.metering import NEAR_ZERO, circle
@@ -178,9 +179,17 @@ def _type_a(name: str, readings: Sequence[float]) -> Quantity:
     return Quantity.measured(np.mean(readings), u, Source(name, "random", count - 1))
 
 
+def _scatters(point: Point, setup: Setup) -> bool:
+    """Whether the readings differ by more than the stated repeatability can explain, at p = 0.001."""
+    stated, dof = setup.sizes.get("repeatability"), len(point.readings) - 1
+    if not (stated and dof):
+        return False
+    return bool(dof * np.var(point.readings, ddof=1) > chdtri(dof, 0.001) * stated.of(point.dp) ** 2)
+
+
 def _dp(point: Point, setup: Setup, own: str = "") -> Quantity:
     name = f"repeatability[{point.traverse.encode().hex()} {point.number}]"  # a user's text may hold brackets
-    if stated := setup.sizes.get("repeatability"):
+    if (stated := setup.sizes.get("repeatability")) and not _scatters(point, setup):
         u = stated.of(point.dp) / math.sqrt(len(point.readings))
         dp = Quantity.measured(point.dp, u, Source(name, "random"))
     else:
@@ -216,6 +225,8 @@ def _warnings(velocities: Mapping[Point, Quantity], setup: Setup) -> list[str]:
     if "repeatability" not in setup.sizes:
         single = [point for point in velocities if len(point.readings) == 1]
         about(single, "The budget has no repeatability for {}, with only one reading.")
+    scattered = [point for point in velocities if _scatters(point, setup)]
+    about(scattered, "At {}, the scatter is far over the stated repeatability, and is used in its place.")
     if "transmitter" not in setup.sizes:
         warnings.append("The budget has no term for the transmitter, as none was stated.")
     weak = [point for point in velocities if point.dp < NEAR_ZERO * _dp(point, setup).u[0]]

@@ -137,6 +137,13 @@ def test_what_the_budget_lacks_is_said(run):
     assert "The traverses differ by 34.3 %" in out and "not distinguishable from zero" in out
 
 
+def test_a_stated_repeatability_does_not_hide_a_mistyped_reading(run, data):
+    stated = ["--u", "repeatability=0.68%"]
+    sheet = SHEET + "3,4360\n3,43400\n"
+    assert data(sheet, *stated)["flow"]["u"] > 5 * data(SHEET + "3,4360\n3,4340\n", *stated)["flow"]["u"]
+    assert "At point 3, the scatter is far over" in run(sheet, *stated).out
+
+
 def test_the_report_and_the_plot(run, tmp_path):
     report, plot = tmp_path / "report.html", tmp_path / "profile.png"
     sheet = "site,<script>alert(1)</script>\n\n" + SHEET
