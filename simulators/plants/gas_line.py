@@ -84,10 +84,14 @@ class GasLine(Plant):
         return capacity
 
     def _part_of_range(self, name: str, part: float, usual: float) -> float:
-        low, high = self.rig.channels[name].range if name in self.rig.channels else (0.0, math.inf)
-        if not math.isfinite(high - low):
+        if name not in self.rig.channels:
             return usual
-        return self.rig.channels[name].unit.to_si(max(low, 0) + part * (high - max(low, 0)))
+        channel = self.rig.plan.channels[self.rig.rows[name]]
+        (low, high), unit = channel.range, channel.indication_unit
+        # A range in mA says nothing of the pressure.
+        if not math.isfinite(high - low) or unit.dimension != channel.unit.dimension:
+            return usual
+        return unit.to_si(max(low, 0) + part * (high - max(low, 0)))
 
     def _given(self, keys: Mapping[str, Any], key: str) -> Array | float:
         return self.constants.get(keys[key], _USUAL[key])

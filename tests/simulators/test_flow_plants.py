@@ -53,6 +53,19 @@ def test_a_cycle_has_a_stop_and_no_bad_flow(example, name, seconds):
     assert (found.value[row] == 0).sum() > 10
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        'curve = { coefficients = [-17.5, 4.375], unit = "barg" }',
+        'calibration = { tag = "PT-1", unit = "barg" }',
+    ],
+)
+def test_the_line_has_a_pressure_whatever_its_transmitter_indicates(keys):
+    current = f'[channels.loop]\nunit = "mA"\nrange = [3.8, 20.5]\n{keys}\n'
+    rig = parse_rig(GAS.replace('pressure = "pressure"', 'pressure = "loop"') + current)
+    assert 1e6 < Simulation(rig).truth(10)["loop"][0] < 7e6
+
+
 def test_a_total_over_a_whole_cycle_holds_the_truth():
     rig, times = parse_rig(GAS), np.arange(0, 120.1, 0.5)
     simulation = Simulation(rig, seed=1)
