@@ -20,6 +20,8 @@ COVERAGE = 0.9545
 
 # Of the span. A reading this far from its fellows is a slip of the keyboard, which the fit would hide.
 STRAY = 0.1
+# An error this large is an indication in another unit, or from another instrument.
+GROSS = 0.5
 
 
 class ReadingError(ValueError):
@@ -100,6 +102,7 @@ def evaluate(
         _refuse_reversals(levels, groups)
         curve, fit = _fit(instrument, readings, levels, degree)
         check_monotonic(curve)
+        _refuse_gross_errors(instrument, levels, groups)
     except ReadingError:
         if final:
             raise
@@ -195,6 +198,18 @@ def _refuse_reversals(levels: Sequence[Level], groups: list[list[int]]) -> None:
                 f"the curve is not monotonic: from a reference of {before.reference:g} to"
                 f" {level.reference:g}, the indication goes"
                 f" from {before.indication:g} to {level.indication:g}",
+                group[0],
+            )
+
+
+def _refuse_gross_errors(instrument: Instrument, levels: Sequence[Level], groups: list[list[int]]) -> None:
+    for level, group in zip(levels, groups, strict=True):
+        if level.error and abs(level.error) > GROSS * instrument.span:
+            unit, shown = instrument.unit, instrument.indication_unit
+            raise ReadingError(
+                f"the indication {level.indication:.6g} {shown} nominally stands for"
+                f" {level.reference + level.error:.6g} {unit}, and the reference is {level.reference:.6g}."
+                f" Check that the indications are in {shown}, and the instrument's range in the register",
                 group[0],
             )
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..fusion.callendar import CallendarVanDusen
 from ..fusion.its90 import SUB_RANGES, Its90
 from ..fusion.sources import square_root
-from .comparison import COVERAGE, ReadingError, check_monotonic, fit_errors, judge, nominal, worst
+from .comparison import COVERAGE, GROSS, ReadingError, check_monotonic, fit_errors, judge, nominal, worst
 from .fixed_points import check_acceptable, indication_span
 from .records import Amount, Error, Instrument, Interval, Stage, StoredCurve, ice_point
 
@@ -82,7 +82,7 @@ def stated_curve(
     expected = nominal(instrument).evaluate(x)[0]
     deviations, gain = expected - corrected.value, np.ptp(corrected.value) / np.ptp(expected)
     # A table of corrections, or descending powers, taken for the curve.
-    if not (np.abs(deviations).max() <= instrument.span / 2 and 0.5 < gain < 2):
+    if not (np.abs(deviations).max() <= GROSS * instrument.span and 0.5 < gain < 2):
         i = int(np.argmax(np.abs(deviations)))
         raise ReadingError(
             f"the curve gives {corrected.value[i]:.6g} {instrument.unit} for an indication of {x[i]:.6g},"

@@ -73,9 +73,10 @@ def certificate_figure(report: Report) -> Markup:
         lower.fill_between(
             today.value, -band, band, color=BLUE, alpha=0.15, linewidth=0, label="U of the curve"
         )
-        if report.drift:
+        # Much drift would flatten the residuals to a line. The table has it anyway.
+        if report.drift and (widened := at_due.expanded(COVERAGE)).max() < 4 * band.max():
             for sign, label in ((1, "U when due"), (-1, "")):
-                lower.plot(today.value, sign * at_due.expanded(COVERAGE), ":", color=GREY, label=label)
+                lower.plot(today.value, sign * widened, ":", color=GREY, label=label)
         if levels := report.final.levels:
             points = np.array([(level.reference, level.residual, 2 * level.u) for level in levels]).T
             lower.errorbar(*points, fmt="o", color=BLUE, markersize=4, capsize=3, label="level ± 2σ")

@@ -151,14 +151,17 @@ class Register:
             found.setdefault(name, {})[standard.certificate or standard.issued] = standard
         return {name: sorted(each.values(), key=lambda s: s.issued) for name, each in found.items()}
 
-    def standard(self, name: str, day: date) -> Standard:
-        """The certificate that was in date on the day."""
+    def certificates(self, name: str) -> list[Standard]:
         known = self.standards()
         if name.upper() not in known:
             hint = suggestion(name, known) or " Add it with `rigfuse cal standard` or `rigfuse cal bath`."
             raise InputError(f'"{name}" is not in the register.{hint}')
+        return known[name.upper()]
+
+    def standard(self, name: str, day: date) -> Standard:
+        """The certificate that was in date on the day."""
+        certificates = self.certificates(name)
         self.check_in_service(name.upper(), day)
-        certificates = known[name.upper()]
         if valid := [standard for standard in certificates if standard.issued <= day <= standard.expires]:
             return valid[-1]
         periods = ", ".join(f"{standard.issued} to {standard.expires}" for standard in certificates[-3:])

@@ -16,6 +16,15 @@ Cell = str | float | None
 
 
 @dataclass(frozen=True)
+class Entry:
+    """How a workbook shows a line that the technician may change."""
+
+    format: str
+    choices: tuple[str, ...] = ()
+    lines: int = 1
+
+
+@dataclass(frozen=True)
 class Blank:
     """A sheet to fill in. None is a cell for the technician."""
 
@@ -24,6 +33,7 @@ class Blank:
     header: list[str]
     rows: list[list[Cell]]
     guide: list[str]
+    entries: Mapping[str, Entry]
 
 
 def _csv_text(cell: Cell, mark: str) -> str:
@@ -56,6 +66,7 @@ def _put(cell: Any, value: Cell) -> None:
 def as_workbook(blank: Blank) -> bytes:
     from openpyxl import Workbook
     from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
+    from openpyxl.worksheet.datavalidation import DataValidation
 
     book = Workbook()
     sheet = book.worksheets[0]
@@ -65,20 +76,35 @@ def as_workbook(blank: Blank) -> bytes:
     rows = [*heading, *blank.notes.items(), [], blank.header, *blank.rows]
     header = len(rows) - len(blank.rows)
     for line, row in enumerate(rows, 1):
+        entry = blank.entries.get(str(row[0])) if len(heading) < line < header - 1 else None
         for column, value in enumerate(row, 1):
             _put(cell := sheet.cell(line, column), value)
-            if value is None:
+            if value is None or (entry and column == 2):
                 cell.fill, cell.border = open_cell, Border(edge, edge, edge, edge)
             if line > len(heading):
                 cell.font = Font("Calibri", 11, bold=line == header or (line < header and column == 1))
-                cell.alignment = Alignment("left" if line < header else "center", wrap_text=line == header)
+                cell.alignment = Alignment(
+                    "left" if line < header else "center", "center", wrap_text=line <= header
+                )
+        if entry:
+            sheet.cell(line, 2).number_format = entry.format
+            sheet.row_dimensions[line].height = 16 * entry.lines
+        if entry and entry.choices:
+            choices = f'"{",".join(entry.choices)}"'
+            sheet.add_data_validation(
+                DataValidation("list", choices, showErrorMessage=True, sqref=f"B{line}")
+            )
         if len(heading) < line < header - 1:
-            sheet.merge_cells(start_row=line, end_row=line, start_column=2, end_column=5)
+            sheet.merge_cells(start_row=line, end_row=line, start_column=2, end_column=len(blank.header))
     sheet["A1"].font = Font("Calibri", 14, bold=True)
     for letter in "ABCDEFG":
-        sheet.column_dimensions[letter].width = 28 if letter == "A" else 15
-    sheet.row_dimensions[header].height = 32
+        sheet.column_dimensions[letter].width = 29 if letter == "A" else 14
+    sheet.row_dimensions[header].height = 48
+    for line in range(header + 1, len(rows) + 1):
+        sheet.row_dimensions[line].height = 20  # room to write on a printed sheet
+    sheet.page_margins.left = sheet.page_margins.right = 0.5
     sheet.page_setup.paperSize, sheet.sheet_properties.pageSetUpPr.fitToPage = 9, True  # pyright: ignore
+    sheet.page_setup.fitToHeight = 0  # as many pages as the rows need
     book.save(file := io.BytesIO())
     return file.getvalue()
 

@@ -152,9 +152,14 @@ def _conditions(sheet: Sheet) -> Conditions:
                 f'the scope is "instrument" or "loop", not "{scope.value[:40]}"', scope.line
             )
         given["scope"] = scope.value.lower()
-    for name, unit in AMBIENT.items():
+    for name, (unit, low, high) in AMBIENT.items():
         if note := sheet.table.note(f"ambient {name}"):
             given[name] = sheet.table.quantity(note, parse_unit(unit))
+            if not low <= given[name] <= high:
+                raise sheet.table.error(
+                    f"the ambient {name} is {given[name]:g} {unit}, which is not from {low} to {high}",
+                    note.line,
+                )
     return Conditions(**given)
 
 

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from ..fusion.its90 import FIXED_POINTS
 from .fixed_points import points_of
 from .records import Instrument, ice_point
-from .sheet_files import Blank, Cell
+from .sheet_files import Blank, Cell, Entry
 
 LEVELS = (0.0, 25.0, 50.0, 75.0, 100.0)
-AMBIENT = {"temperature": "degC", "humidity": "%", "pressure": "kPa"}
+# Each with its unit and what it can be.
+AMBIENT = {"temperature": ("degC", -70, 70), "humidity": ("%", 1, 100), "pressure": ("kPa", 50, 120)}
 
 # Before a serial number, it keeps a spreadsheet from making 0042 or 12E3 a number.
 SERIAL_PREFIX = "s/n "
@@ -25,16 +26,26 @@ KEYS = (
     "bath",
     "operators",
     "inspectors",
-    *(f"ambient {name} [{unit}]" for name, unit in AMBIENT.items()),
+    *(f"ambient {name} [{unit}]" for name, (unit, *_) in AMBIENT.items()),
     "nonconformities",
     "notes",
 )
 DETAILS = ("tag", "serial number", "instrument", "station", "range", "resolution")
 
+# In a workbook. Other lines are text, or a spreadsheet would take a standard called SET-1 for a date.
+_ENTRIES = {
+    **dict.fromkeys(KEYS, Entry("@")),
+    **dict.fromkeys(("date", "due"), Entry("yyyy-mm-dd")),
+    **{key: Entry("General") for key in KEYS if key.startswith("ambient")},
+    **dict.fromkeys(("nonconformities", "notes"), Entry("@", lines=3)),
+    "scope": Entry("@", ("instrument", "loop")),
+    "degree": Entry("General", ("1", "2", "3")),
+}
+
 # With no comma, semicolon, colon or equals sign, each stays one cell and is not taken for a key.
 _GUIDE = [
     "Write the date year first. Name standards as the register does. The scope is instrument or loop.",
-    "Lines other than the date and the operators and the reference standards may stay empty.",
+    "The date and the operators and the reference standards are required. Other lines may stay empty.",
 ]
 
 
@@ -92,4 +103,4 @@ def blank_sheet(
                 for level in ordered
             ]
         hint = "Fill in the two last columns only if you adjust the instrument."
-    return Blank(f"Calibration sheet of {instrument.tag}", notes, header, rows, [*_GUIDE, hint])
+    return Blank(f"Calibration sheet of {instrument.tag}", notes, header, rows, [*_GUIDE, hint], _ENTRIES)

@@ -1,5 +1,7 @@
 """`rigfuse cal sheet` and `rigfuse cal record`."""
 
+import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -11,6 +13,8 @@ from . import options
 from .options import DryRun, Reason, Since, Supersedes, text_option
 
 if TYPE_CHECKING:
+    from ...calibration.records import Instrument
+    from ...calibration.register import Register
     from ...drivers.recordings import TableOptions
 
 Degree = Annotated[int | None, typer.Option(metavar="N", min=1, max=3, help="Of the polynomial.")]
@@ -63,6 +67,8 @@ def sheet(
                 and each.status not in (SETTLED if due else ("retired",))
             ):
                 chosen[each.tag] = each.instrument
+        names = [options.name("--standard", name) for name in standard or ()]
+        _check_standards(register, names, chosen.values())
     if not chosen:
         print("No instrument needs a sheet.")
         return
@@ -75,8 +81,7 @@ def sheet(
         raise InputError(
             f"{taken[0]}: already exists, and may hold readings. Move it, or choose another --output"
         )
-    names = " ".join(options.name("--standard", name) for name in standard or ())
-    given = {"degree": degree, "reference standards": names, "operators": operators}
+    given = {"degree": degree, "reference standards": " ".join(names), "operators": operators}
     for tag, path in paths.items():
         blank = blank_sheet(chosen[tag], percents, cycles, given)
         try:
@@ -87,6 +92,27 @@ def sheet(
             mark = "," if decimal == "comma" else "."
             file.write(as_csv(blank, mark) if path.suffix.lower() == ".csv" else as_workbook(blank))
         print(path)
+
+
+def _check_standards(register: "Register", names: list[str], instruments: Collection["Instrument"]) -> None:
+    """Better now than after a day at the bench."""
+    from datetime import date
+
+    from ...calibration.chain import scaling
+    from ...config import InputError
+
+    for name in names:
+        newest = register.certificates(name)[-1]
+        register.check_in_service(name)
+        for instrument in instruments:
+            try:
+                scaling(newest, instrument.unit)
+            except ValueError as error:
+                raise InputError(f"--standard: {error}, for {instrument.tag}") from None
+        try:
+            register.standard(name, date.today())
+        except InputError as error:
+            print(f"Warning: {error}", file=sys.stderr)
 
 
 @table_options

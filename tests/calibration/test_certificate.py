@@ -20,6 +20,7 @@ async def test_the_certificate_in_a_browser(bench):
         assert await page.locator("#x, script").count() == 0
         assert await page.locator("figure svg").count() == 1
         assert await page.evaluate("document.documentElement.scrollWidth") <= 794
+        assert "U when due" not in await page.text_content("figure svg")  # it would dwarf the residuals
     assert requests == [path.as_uri()]
     assert text.count(MARKUP) == 8
     for part in ("fail as found, pass as left", "standard REF", "0.5 degC a year", "C-1", "Traceability"):

@@ -75,6 +75,25 @@ def test_names_stay_text_in_a_sheet(bench, start):
     assert bench.report().conditions.operators == name
 
 
+def test_a_workbook_keeps_names_as_text_and_shows_dates_year_first(bench):
+    bench.ok("sheet", "TT-1", "-o", bench.folder)
+    sheet = openpyxl.load_workbook(bench.folder / "TT-1.xlsx").active
+    cells = {row[0].value: row[1] for row in sheet}
+    assert [cells[key].number_format for key in ("date", "due", "bath")] == [*2 * ["yyyy-mm-dd"], "@"]
+    offered = {str(each.sqref): each.formula1 for each in sheet.data_validations.dataValidation}
+    assert offered[cells["scope"].coordinate] == '"instrument,loop"'
+
+
+def test_standards_are_checked_when_the_sheet_is_written(bench):
+    bench.standard("DWT", "bar", 0.001)
+    bench.standard("OLD", "K", 0.1, "--expires", "2021-01-01")
+    sheet = ["sheet", "TT-1", "-o", bench.folder, "--standard"]
+    assert 'Did you mean "REF"' in bench.refused(*sheet, "REFF")
+    assert "DWT measures bar" in bench.refused(*sheet, "DWT")
+    done = bench.run(*sheet, "OLD")
+    assert done.status == 0 and "Warning: OLD was not in date" in done.err
+
+
 def test_a_sheet_is_never_overwritten(bench):
     (bench.folder / "TT-1.xlsx").write_text("readings")
     assert "already exists" in bench.refused("sheet", "TT-1", "-o", bench.folder)
@@ -107,6 +126,10 @@ def changed(row, column, value, rows=MAIA_ROWS):
             {"degree": 3},
             "not monotonic: it turns",
         ),
+        (rows_of(lambda t: t / 1000 - 1), {}, "line 9: .*Check that the indications are in degC"),
+        (rows_of(lambda t: t, lambda t: 1.8 * t + 32), {}, "line 9: as left, the indication 50 degC"),
+        (MAIA_ROWS, {"ambient_humidity": 0.55}, "line 7: the ambient humidity is 0.55 %"),
+        (MAIA_ROWS, {"ambient_pressure": 1013}, "line 7: the ambient pressure is 1013 kPa"),
         (MAIA_ROWS, {"degree": 4}, "line 7: the degree is 1, 2 or 3"),
         (MAIA_ROWS, {"tag": "TT-7"}, 'line 1: "TT-7" is not a tag.*Did you mean "TT-1"'),
         (MAIA_ROWS, {"serial_number": "7"}, 'line 2: TT-1 has the serial number "007"'),
