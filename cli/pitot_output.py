@@ -39,15 +39,6 @@ class Summary:
     rule: str
     coverage: float
 
-    POINT_HEADERS = (
-        "traverse",
-        "point>",
-        "y/D>",
-        "readings>",
-        "mean Δp [Pa]>",
-        "velocity [m/s]>",
-        "± [m/s]>",
-    )
     BUDGET_HEADERS = ("source", "what it is", "u [% of flow]>", "share [%]>")
     SHORTCUT_HEADERS = ("method", "velocity [m/s]>", "flow [m³/s]>", "± [% of flow]>", "")
 
@@ -104,10 +95,15 @@ class Summary:
         return f"± is the expanded uncertainty at {100 * self.coverage:g} % (k = {k:.2f} for the flow)."
 
     @property
+    def point_headers(self) -> list[str]:
+        named = ["traverse"] if any(self.result.by_traverse) else []
+        return [*named, "point>", "y/D>", "readings>", "mean Δp [Pa]>", "velocity [m/s]>", "± [m/s]>"]
+
+    @property
     def points(self) -> Rows:
         return [
             (
-                point.traverse,
+                *([point.traverse] if any(self.result.by_traverse) else []),
                 "centre" if point.number == CENTRE else str(point.number),
                 f"{point.position:.3f}",
                 str(len(point.readings)),
@@ -154,7 +150,7 @@ class Summary:
             *(f"{name + ':':16}{value}" for name, value in self.results),
             self.basis,
             *(f"Warning: {warning}" for warning in self.result.warnings),
-            *("", table(*self.POINT_HEADERS, rows=self.points)),
+            *("", table(*self.point_headers, rows=self.points)),
             *("", table(*self.BUDGET_HEADERS, rows=self.budget)),
             *("", table(*self.SHORTCUT_HEADERS, rows=self.shortcuts)),
         ]
