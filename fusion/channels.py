@@ -69,7 +69,7 @@ class ChannelBank:
             [[c.scale * (p.source.distribution == "poisson") for p in c.components] for c in channels]
         )
         self._counts = self._poisson.any(axis=0)
-        self._any_counts = some(self._counts)
+        self._any_counts = some(self._poisson)
         self._reported = [
             (slot, i, self.row[p.reported_by], p.reported_factor)
             for i, c in enumerate(channels)

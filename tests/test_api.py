@@ -5,6 +5,7 @@ import pytest
 
 import rigfuse
 from support import DATA, ROOT
+from support.calibration import CHANNEL, Bench
 
 RIG = """
 [rig]
@@ -45,6 +46,24 @@ def test_dates_and_masked_readings():
     time = np.array(["2026-03-01T10:00", "2026-03-01T10:01", "2026-03-01T10:02"], "datetime64[ns]")
     values = rigfuse.parse(RIG).evaluate({"q": np.ma.array([1, 1, 50], mask=[0, 0, 1])}, time)
     assert values["sum"].value.tolist() == [0, 60, 90] and list(values["q"].flags) == ["empty"]
+
+
+def test_budgets_and_trials_through_a_register_curve(tmp_path):
+    models = """[models]
+        mean = { kind = "average", input = "t", window = "1 s", unit = "degC" }
+        sum = { kind = "total", input = "t" }"""
+    bench = Bench(tmp_path, CHANNEL + models)
+    bench.record()
+    rig, raw = rigfuse.load(bench.path), {"t": np.full(41, 20.0)}
+    published = rig.evaluate(raw)
+    for name, seconds in (("t", 1), ("mean", 1), ("sum", 2)):
+        found = rig.explain(name, raw)
+        assert found["u"] == pytest.approx(published[name].u[-1]) and found["quality"] == "good"
+        assert sum(row["share"] for row in found["budget"]) == pytest.approx(1)
+        # The standard's 0.03 K is the same error in every reading.
+        assert found["budget"][0]["contribution"] == pytest.approx(0.03 * seconds)
+        low, high = rig.monte_carlo(name, raw, trials=50_000)["interval"]
+        assert (high - low) / 2 == pytest.approx(found["expanded"], rel=0.05)
 
 
 def test_no_scans():

@@ -142,8 +142,8 @@ class Total(Model):
             total += context.estimated(source, np.sqrt(np.where(rough, scatter, 0.0)), dof)
         flags = {word: np.ones(len(history.value), bool) for word in state.marks}
         for word, (seconds, added) in zip(state.flagged, history.flagged, strict=True):
-            flags[word] = flags.get(word, False) | (seconds > FLAGGED_PART * sums[COVERED])
-            flags[word] |= carries(added, total)
+            matters = (seconds > FLAGGED_PART * sums[COVERED]) | carries(added, total)
+            flags[word] = flags.get(word, False) | matters
         if some(short := history.missing + sums[STEPS_BACK] > 0):
             slight = history.good & (sums[STEPS_BACK] == 0)
             slight &= history.missing <= MISSING_PART * sums[COVERED]

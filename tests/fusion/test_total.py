@@ -7,6 +7,8 @@ import pytest
 from rigfuse.config import Fault, InputError, Readings
 from rigfuse.fusion import Pipeline
 from rigfuse.fusion.budget import budget
+from rigfuse.fusion.monte_carlo import Settings, monte_carlo
+from rigfuse.fusion.review import Review
 from rigfuse.simulators import Simulation
 from support import DATA
 from support.rigs import rig_of
@@ -264,8 +266,11 @@ def test_a_flag_on_the_few_readings_that_carry_the_flow_is_passed_on():
     readings = series(rig, a=a, b=b)
     run = Run(rig, readings, 8)
     assert run.state("sum") == run.state("mean") == ["uncertain", "inconsistent"]
-    later = Run(rig, series(rig, [1001], a=[0], b=[0]), pipeline=resumed(rig, run))
-    assert later.state("sum") == ["uncertain", "inconsistent"]
+    last = series(rig, [1010], a=[0], b=[0])
+    later = Run(rig, last, pipeline=resumed(rig, run))
+    assert later.state("sum") == ["uncertain", "incomplete", "inconsistent"]
+    trials = monte_carlo(Review(later.pipeline, last), ["sum"], Settings(trials=10_000)).summaries[0]
+    assert trials["u"] == pytest.approx(later.u("sum")[0], rel=0.03)
 
 
 def test_a_total_of_a_constant_needs_no_channel():
