@@ -122,7 +122,7 @@ def _trials(value: Data, found: Data) -> Iterator[str]:
         yield f"  The value is undefined in {undefined} trials ({share}). These figures are of the others."
     if found["no_variance"]:
         yield (
-            f"  With 2 degrees of freedom or fewer, {', '.join(found['no_variance'])} has no variance. "
+            f"  At 2 degrees of freedom or fewer there is no variance ({', '.join(found['no_variance'])}). "
             "Rely on the intervals, and not on u."
         )
     elif value["dof"] and value["dof"] < 50:

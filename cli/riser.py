@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from .common import RigFile
-from .table_options import recording_options
+from .table_options import parse_moment, recording_options
 
 if TYPE_CHECKING:
     from ..drivers.recordings import TableOptions
@@ -49,7 +49,6 @@ def reference(
 ) -> None:
     """Count the empty pipe, check the counts on a control chart, and store the rate in the rig file."""
     from ..config import InputError, load_rig
-    from .export import _moment
     from .riser_counts import choose_gauges, from_journal, from_recording, live
     from .riser_reference import Reference
 
@@ -62,7 +61,7 @@ def reference(
     rig = load_rig(rig_file)
     job = Reference(rig, choose_gauges(rig, gauges), background, plot, storing=not dry_run)
     times = {"--date": date, "--from": start, "--to": end}
-    when, first, last = (_moment(option, text, table.time_zone) for option, text in times.items())
+    when, first, last = (parse_moment(option, text, table.time_zone) for option, text in times.items())
     if recording:
         counted = from_recording(rig, job.gauges, repeats, recording, table)
     elif start:
@@ -118,9 +117,9 @@ def profile(
     scheme: Annotated[
         Literal["euler-maruyama", "milstein"] | None, typer.Option(help="Solve the stochastic form.")
     ] = None,
-    sigma: Annotated[float, typer.Option(min=0, max=10, help="The stochastic form's noise.")] = 0.01,
-    paths: Annotated[int, typer.Option(min=2, max=100_000, help="Of the stochastic form.")] = 100,
-    seed: Annotated[int, typer.Option(min=0, help="Fixes the paths.")] = 0,
+    sigma: Annotated[float | None, typer.Option(min=0, max=10, help="Its noise. By default 0.01.")] = None,
+    paths: Annotated[int | None, typer.Option(min=2, max=100_000, help="Its paths. By default 100.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="Fixes the paths. By default 0.")] = None,
     at: Annotated[list[str] | None, _text("HEIGHT", 'A row, such as "0.1 m"; may be repeated.')] = None,
     output: Annotated[Path | None, _text("FILE", "Also write the table as CSV.", "--output", "-o")] = None,
     plot: Plot = None,
@@ -133,6 +132,8 @@ def profile(
 
     if recording and seq is not None:
         raise InputError("--recording and --seq name two scans. Keep one")
+    if not scheme and any(option is not None for option in (sigma, paths, seed)):
+        raise InputError("--sigma, --paths and --seed go with --scheme")
     rig = load_rig(rig_file)
     measured = measurements(rig, seq, recording, table)
     given = {
@@ -146,6 +147,8 @@ def profile(
         "inlet_fraction": inlet_fraction,
         "velocity_ratio": velocity_ratio,
     }
-    stochastic = Stochastic(scheme, sigma, paths, seed) if scheme else None
+    stochastic = (
+        Stochastic(scheme, 0.01 if sigma is None else sigma, paths or 100, seed or 0) if scheme else None
+    )
     inputs = [rig_file, recording] if recording else [rig_file]
     show_profile(describe_riser(measured, given), measured, stochastic, at, output, plot, inputs)

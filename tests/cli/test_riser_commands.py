@@ -175,6 +175,7 @@ def test_the_profile_as_table_file_and_plot(tmp_path):
     assert float(low["solid_fraction [1]"]) == pytest.approx(0.005316, abs=5e-7) and top["height [m]"] == "6"
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
     assert rigfuse("riser", "profile", rig, "--superficial-velocity", "0 m/s").status == 2
+    assert "go with --scheme" in rigfuse("riser", "profile", rig, "--sigma", 0.1).err
 
 
 def test_the_stochastic_profile_beside_a_recording_with_a_dark_gauge(tmp_path):

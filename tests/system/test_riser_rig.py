@@ -3,6 +3,7 @@
 import json
 import re
 import signal
+from datetime import date
 
 import numpy as np
 import pytest
@@ -126,11 +127,13 @@ def test_a_reference_from_the_counter_the_daemon_and_the_journal(tmp_path, proce
     rig = quick_riser(tmp_path)
     processes.start("simulate", rig, "--speed", 0.01).says("serving plc")
 
+    today = 101240 * 0.5 ** ((date.today() - date(2026, 1, 15)).days / 365.25 / 432.6)
+
     def reference(*args):
         done = rigfuse("riser", "reference", rig, "--repeats", 5, "--force", *args)
         assert done.status == 0, done.err
         # The pipe holds 0.526 % of solids, which takes about 1 % of the beam.
-        assert load_rig(rig).constants["empty_low"].value == pytest.approx(101240 * 0.99, rel=0.012)
+        assert load_rig(rig).constants["empty_low"].value == pytest.approx(today * 0.99, rel=0.012)
         return done
 
     assert "on the instruments" in reference().err
