@@ -2,11 +2,15 @@
 
 import numpy as np
 
+from ..arrays import Mask, some
 from ..context import Context
 from ..quantity import Quantity
 from ..units import DENSITY, LENGTH, NONE, PRESSURE, STANDARD_GRAVITY, Unit
 from .base import Input, Keys, Model
 from .holdup_panel import Column, Fluids, panel_methods
+
+# A fraction this many standard uncertainties below zero is no accident of the errors that were stated.
+IMPOSSIBLE = 4.0
 
 _FRACTIONS = ("void_fraction", "liquid_holdup", "water_holdup", "oil_holdup")
 _PANEL_FRACTIONS = [
@@ -73,7 +77,30 @@ class Holdup(Model):
         outputs = headline(self.name, column, context)
         if any(context.wants(f"{self.name}.{output}") for output in _PANEL):
             outputs |= panel_methods(self.name, column, context)
+        for output, word, scans in context.decide(f"{self.name}.doubts", lambda: _doubts(outputs, column)):
+            if output in outputs:
+                outputs[output] = outputs[output].flagged(word, scans)
         return outputs
+
+
+def _doubts(outputs: dict[str, Quantity], column: Column) -> list[tuple[str, str, Mask]]:
+    """Flags for what the equations do not see: outputs, words and scans."""
+    doubts = []
+    for phase in ("void_fraction", "water_holdup", "oil_holdup"):
+        if some(negative := outputs[phase].value < -IMPOSSIBLE * outputs[phase].u):
+            # The liquid's height stands whatever is wrong with its division into water and oil.
+            spared = () if phase == "void_fraction" else ("void_fraction", "liquid_holdup")
+            doubts += [(output, "unphysical", negative) for output in outputs if output not in spared]
+    # The panel's methods have no consistency check, so they go on using an input that the merge distrusts.
+    uses = {"classic": column.heads | column.optical, "optical": column.optical, "mixed": column.heads}
+    for word, scans in outputs["water_height"].flags.items():
+        kind, _, name = word.partition(":")
+        doubts += [
+            (output, "inconsistent", scans)
+            for output in _PANEL
+            if kind == "inconsistent" or (kind == "excluded" and name in uses[output.partition(".")[0]])
+        ]
+    return doubts
 
 
 MODEL = Holdup

@@ -82,6 +82,23 @@ def test_a_wrong_head_is_excluded(rig):
     assert got["column.void_fraction"]["quality"] == "good"
 
 
+@pytest.mark.parametrize(("wrong", "trusted"), [({"p1": 1500}, "optical"), ({"water": 100}, "mixed")])
+def test_a_panel_method_that_uses_an_excluded_input_is_uncertain(rig, wrong, trusted):
+    got = evaluate(rig, **CASE_A | wrong)
+    for method in ("classic", "optical", "mixed"):
+        assert got[f"column.{method}.oil_holdup"]["flags"] == ([] if method == trusted else ["inconsistent"])
+
+
+@pytest.mark.parametrize(("head", "quality"), [(1710, "good"), (1800, "uncertain"), (1200, "uncertain")])
+def test_more_water_than_liquid_or_less_than_none_is_flagged_beyond_the_uncertainty(rig, head, quality):
+    got = evaluate(rig, liquid=1700, p1=head, p2=head)
+    assert min(got["column.oil_holdup"]["value"], got["column.water_holdup"]["value"]) < 0
+    assert (got["column.water_height"]["quality"], got["column.void_fraction"]["quality"]) == (
+        quality,
+        "good",
+    )
+
+
 def test_without_the_liquid_height_only_the_optical_water_height_is_left(rig):
     got = evaluate(rig, **CASE_A | {"liquid": np.nan})
     assert (got["column.water_height"]["value"], got["column.water_height"]["u"]) == pytest.approx((610, 30))
