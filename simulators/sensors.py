@@ -49,7 +49,7 @@ class Sensor:
     def read(self, truth: Mapping[str, Array]) -> Array:
         """Raw readings of the true values, which are in SI."""
         table = self.table
-        ideal = self._indication(self.channel.unit.from_si(truth[self.name]))
+        ideal = self._ideal(truth[self.name])
         indication = ideal
         for part in self.channel.components:
             source, u = part.source, part.fixed + part.relative * ideal
@@ -64,6 +64,15 @@ class Sensor:
             else:
                 indication = indication + u * draw(self._rng, source.distribution, source.dof, len(ideal))
         return self._raw(indication)
+
+    def _ideal(self, value: Array) -> Array:
+        table, published = self.table, self.channel.unit
+        if not table.calibration:
+            return self._indication(published.from_si(value))
+        # Only the register could relate another quantity, such as mA, to the true value.
+        if table.unit.dimension != published.dimension:
+            return np.full_like(value, middle(table.range))
+        return table.unit.from_si(value)
 
     def _indication(self, value: Array) -> Array:
         """What the instrument shows for a value: its curve, inverted by Newton's method."""

@@ -94,6 +94,8 @@ def _steady(rig: Rig, name: str) -> float:
     """Where a channel rests if no plant drives it."""
     table = rig.channels[name]
     value = middle(table.range)
+    if table.calibration:
+        return table.unit.to_si(value)
     if table.curve:
         value = float(polyval(value, table.curve.coefficients))
     return rig.plan.channels[rig.rows[name]].unit.to_si(value)

@@ -66,6 +66,24 @@ def test_the_line_has_a_pressure_whatever_its_transmitter_indicates(keys):
     assert 1e6 < Simulation(rig).truth(10)["loop"][0] < 7e6
 
 
+def test_a_tagged_channel_is_simulated_in_the_unit_that_it_reads():
+    channels = """
+        [channels.loop]
+        unit = "mA"
+        range = [4, 20]
+        calibration = { tag = "PT-1", unit = "barg" }
+        [channels.probe]
+        unit = "degC"
+        calibration = { tag = "TT-1", unit = "K" }
+        [channels.idle]
+        unit = "degC"
+        range = [0, 80]
+        calibration = { tag = "TT-2", unit = "K" }
+    """
+    text = GAS.replace('= "pressure"', '= "loop"').replace('= "temperature"', '= "probe"')
+    assert Simulation(parse_rig(text + channels)).raw(0)[-3:, 0] == pytest.approx([12, 25, 40])
+
+
 def test_a_total_over_a_whole_cycle_holds_the_truth():
     rig, times = parse_rig(GAS), np.arange(0, 120.1, 0.5)
     simulation = Simulation(rig, seed=1)
