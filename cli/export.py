@@ -17,8 +17,6 @@ from .scan_output import (
 )
 from .table_options import parse_moment
 
-_moment = parse_moment
-
 
 def command(
     rig_file: RigFile,
