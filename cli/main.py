@@ -3,6 +3,7 @@
 import io
 import logging
 import os
+import signal
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -74,6 +75,8 @@ def main() -> None:
     logging.getLogger("rigfuse").setLevel(logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Windows-1252 has no χ, and no ruled lines
+    # So that a command that is told to stop removes its unfinished files. Services set their own handler.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     try:
         app(prog_name="rigfuse")
     except BrokenPipeError:

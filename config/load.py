@@ -125,7 +125,7 @@ def _build(document: dict[str, Any], text: str, path: Path) -> Rig:
     _refuse_shared_ports(outputs)
     attached = {name: _attach(name, table, channels, header.period) for name, table in devices.items()}
     for device in attached.values():
-        device.table.check_models(device.channels, tables["models"])
+        device.table.check_models(device.channels, tables["models"], plan.constants)
     return Rig(
         path=path,
         text=text,

@@ -59,9 +59,13 @@ def _plain(text: str) -> Unit:
     unknown = ValueError(f'"{text}" is not a known unit. Write units like mm, kPa, kg/m^3, l/min, degC or %')
     if not _WELL_FORMED.fullmatch(text):
         raise unknown
+    if re.search(r"\bM[Mm]\b", text):
+        raise ValueError(f'"{text}" has M, which is mega in a unit. Write mm for millimetres')
     if re.search(r"\b[NS]m(\^?3|³)", text):
         raise ValueError(f'"{text}" names a condition as well as a unit. Write the volume as m^3')
-    spelled = re.sub(r"[^\W\d]\w*", lambda word: _spell(word[0]), text)
+    # Read letter by letter, c.a. (coluna d'água) would be the speed of light times a year.
+    joined = re.sub(r"^([cm]?m)[ .]?c\.a\.?$", r"\1H2O", text)
+    spelled = re.sub(r"[^\W\d]\w*", lambda word: _spell(word[0]), joined)
     registry = _registry()
     try:
         parsed = registry.parse_units(spelled)

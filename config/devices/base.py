@@ -35,7 +35,12 @@ class DeviceTable(Table):
     def check(self, name: str, channels: Mapping[str, Any]) -> None:
         """Raise RigKeyError if the device's channels do not fit it."""
 
-    def check_models(self, channels: Mapping[str, Any], models: Mapping[str, Mapping[str, Any]]) -> None:
+    def check_models(
+        self,
+        channels: Mapping[str, Any],
+        models: Mapping[str, Mapping[str, Any]],
+        constants: Mapping[str, Any],
+    ) -> None:
         """Raise RigKeyError if a model uses the device's channels in a way that misreads them."""
 
     def shares_link_with(self, other: DeviceTable) -> bool:

@@ -27,13 +27,24 @@ class CounterDevice(DeviceTable):
             )
         return self.gate
 
-    def check_models(self, channels: Mapping[str, Any], models: Mapping[str, Mapping[str, Any]]) -> None:
+    def check_models(
+        self,
+        channels: Mapping[str, Any],
+        models: Mapping[str, Mapping[str, Any]],
+        constants: Mapping[str, Any],
+    ) -> None:
         for name, model in models.items():
             counts = channels.get(model["counts"]) if model["kind"] == "gamma" else None
             # A scale may turn the counts into those of another time, such as a minute.
-            if counts is None or counts.scale != 1 or model["gate"].lstrip()[0].isalpha():
+            if counts is None or counts.scale != 1:
                 continue
-            if not math.isclose(parse_amount(model["gate"], TIME), self.gate, rel_tol=TIMEBASE):
+            if constant := constants.get(model["gate"]):
+                seconds = constant.value[0]
+            elif model["gate"].lstrip()[0] in "0123456789.+":
+                seconds = parse_amount(model["gate"], TIME)
+            else:
+                continue
+            if not math.isclose(seconds, self.gate, rel_tol=TIMEBASE):
                 raise RigKeyError(
                     f"models.{name}.gate",
                     f'is "{model["gate"]}", but the counter counts "{model["counts"]}" for {self.gate:g} s',

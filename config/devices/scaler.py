@@ -91,10 +91,13 @@ class ScalerDevice(CounterDevice, ModbusDevice):
             _check_gate(name, channels, roles)
 
     def check_models(
-        self, channels: Mapping[str, ScalerChannel], models: Mapping[str, Mapping[str, Any]]
+        self,
+        channels: Mapping[str, ScalerChannel],
+        models: Mapping[str, Mapping[str, Any]],
+        constants: Mapping[str, Any],
     ) -> None:
         if self.mode != "running":
-            super().check_models(channels, models)
+            super().check_models(channels, models, constants)
             return
         gate = next((name for name, table in channels.items() if table.role == "gate"), None)
         for name, model in models.items():

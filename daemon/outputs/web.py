@@ -1,6 +1,5 @@
 """Serves the live page, the JSON API, /healthz and /metrics."""
 
-import asyncio
 import logging
 from contextlib import AsyncExitStack
 
@@ -21,12 +20,8 @@ class WebOutput(Output):
         super().__init__(table, hub)
         self._table = table
         self._stack = AsyncExitStack()
-        self._site: Site | None = None
 
     async def open(self) -> None:
-        # A recording has no live page, and the rig's daemon may have the port.
-        if not self.hub.live:
-            return
         table = self._table
         middleware = guard(table.token(), table.listen.loopback)
         site = Site(self.hub, table.headline)
@@ -40,7 +35,7 @@ class WebOutput(Output):
         log.info("web: serving http://%s/", table.listen)
 
     async def run(self) -> None:
-        await (self._site.watch.run() if self._site else asyncio.Event().wait())
+        await self._site.watch.run()
 
     async def close(self) -> None:
         await self._stack.aclose()

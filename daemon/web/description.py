@@ -57,12 +57,13 @@ def describe(rig: Rig) -> dict[str, Any]:
     }
 
 
-def for_the_page(rig: Rig, headline: Sequence[str] | None) -> dict[str, Any]:
+def for_the_page(rig: Rig, headline: Sequence[str] | None, recording: bool = False) -> dict[str, Any]:
     """`setup` changes whenever the page must be built again."""
     panel = describe(rig) | {
         "headline": list(dict.fromkeys(headline or _usual_headline(rig))),
         "columns": [_column(rig, name) for name, keys in rig.models.items() if keys["kind"] == "holdup"],
         "riser": _riser(rig),
+        "recording": recording,
     }
     for value, unit in zip(panel["values"], rig.plan.units.values(), strict=True):
         value["factor"] = unit.factor

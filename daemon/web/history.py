@@ -1,6 +1,5 @@
 """Values over time, from the journal, at a cost that does not depend on the length of the range."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -36,7 +35,7 @@ class Query:
     points: int
 
 
-def parse_query(request: web.Request, rig: Rig) -> Query:
+def parse_query(request: web.Request, rig: Rig, now: int) -> Query:
     query = request.query
     for key in query:
         if key not in ("name", "from", "to", "last", "points"):
@@ -46,7 +45,7 @@ def parse_query(request: web.Request, rig: Rig) -> Query:
         raise RefusedError(400, f"name: give 1 to {MAX_NAMES}, as in ?name=p1&name=p2")
     if "from" in query and "last" in query:
         raise RefusedError(400, "give from or last, not both")
-    end = _instant("to", query["to"]) if "to" in query else time.time_ns() // 1000
+    end = _instant("to", query["to"]) if "to" in query else now
     last = _number("last", query.get("last", LAST), float, LONGEST)
     start = _instant("from", query["from"]) if "from" in query else end - round(last * 1e6)
     if start >= end:
@@ -75,8 +74,8 @@ def _instant(key: str, text: str) -> int:
     raise RefusedError(400, f"{key}: must be a time with its zone, as in 2026-03-14T09:30:00Z (+ is %2B)")
 
 
-async def history(query: Query, rig: Rig, worker: Worker) -> bytes:
-    reader, units = JournalReader(rig.state_dir), rig.plan.units
+async def history(query: Query, rig: Rig, reader: JournalReader, worker: Worker) -> bytes:
+    units = rig.plan.units
     wanted = [(name, units[name].text) for name in query.names]
     size = max(1, min(PART_SCANS, PART_VALUES // len(units)))
     marks = [*range(0, query.points, size), query.points]

@@ -1,5 +1,6 @@
 """What is served where. /api/v1 is a promise to other programs; /panel belongs to the page."""
 
+import time
 from collections.abc import Sequence
 
 import orjson
@@ -32,7 +33,7 @@ class Site:
         self._worker = Worker()
         self._budgets = Budgets(hub.pipeline, self._worker)
         self._certificates = Certificates(hub.rig)
-        panel = for_the_page(hub.rig, headline)
+        panel = for_the_page(hub.rig, headline, recording=not hub.live)
         self._setup = panel["setup"]
         self._panel = orjson.dumps(panel)
         self._description = orjson.dumps(describe(hub.rig))
@@ -105,7 +106,10 @@ class Site:
         return json_reply({"seq": scan.seq, "time": iso_time(scan.time)} | scan.values[name])
 
     async def _history(self, request: web.Request) -> web.Response:
-        return json_reply(await history(parse_query(request, self._rig), self._rig, self._worker))
+        hub = self._hub
+        now = hub.latest.time + 1 if hub.latest and not hub.live else time.time_ns() // 1000
+        query = parse_query(request, self._rig, now)
+        return json_reply(await history(query, self._rig, hub.journal.reader, self._worker))
 
     async def _budget(self, request: web.Request) -> web.Response:
         name = known_name(self._rig, request.match_info["name"])

@@ -32,13 +32,6 @@ _SPELLINGS = {
     "Deg F": "degF",
     "Kelvins": "K",
     "mmH₂O": "mmH2O",
-    # Read letter by letter, c.a. (coluna d'água) would be the speed of light times a year.
-    **{
-        f"{length}{gap}c.a{end}": f"{length}H2O"
-        for length in ("mm", "cm", "m")
-        for gap in ("", " ", ".")
-        for end in ("", ".")
-    },
 }
 
 

@@ -105,9 +105,9 @@ def _split(line: str, separator: str) -> list[str]:
     return next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), [])
 
 
-def _sniff(source: Source, head: Sequence[str], options: TableOptions) -> str:
+def _sniff(source: Source, lines: Sequence[str], options: TableOptions) -> str:
     """The separator that leaves the most digits in cells that are numbers, dates or times."""
-    head = head[-max(5, min(100, 50_000 // max(map(len, head), default=1))) :] if head else []
+    head = lines[-max(5, min(100, 50_000 // max(map(len, lines), default=1))) :]
     scores = {}
     for separator in "\t;|, ":
         rows = [row for line in head if len(row := _split(line, separator)) > 1]
@@ -124,7 +124,7 @@ def _sniff(source: Source, head: Sequence[str], options: TableOptions) -> str:
     best = max(scores, key=lambda separator: scores[separator])
     numeric = [line for line in head if re.match(r"\s*[-+]?\d", line)]
     if best in ", " and numeric and all(map(is_value, numeric)) and not any(":" in line for line in numeric):
-        return _one_column(source, head, numeric, best, options)
+        return _one_column(source, lines, numeric, best, options)
     return best
 
 
@@ -132,7 +132,7 @@ def _one_column(
     source: Source, head: Sequence[str], numeric: Sequence[str], best: str, options: TableOptions
 ) -> str:
     """Every row, such as "12,5", could be one number."""
-    first = head.index(numeric[0])
+    first = next(i for i, line in enumerate(head) if re.match(r"\s*[-+]?\d", line) and is_value(line))
     if first and len(_split(head[first - 1], best)) > 1 and any(best in line for line in numeric):
         return best
     if not any("," in line for line in numeric):

@@ -1,11 +1,13 @@
 """A sheet of an .xlsx workbook, a row at a time."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import date, time, timedelta
+from decimal import Decimal
 from typing import Any
 
 from ...config import InputError
@@ -52,12 +54,12 @@ class Workbook(RowGrid):
             sheet = book[self._sheet]
             declared = sheet.max_row or MAX_ROWS
             sheet.reset_dimensions()  # some programs declare too small a size
-            for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            for line, row in enumerate(sheet.iter_rows(), 1):
                 if line > MAX_ROWS:
                     raise self._source.error(f"has more than the limit of {MAX_ROWS:,} rows")
-                if values.count(None) == len(values):
+                cells = [_text(cell) for cell in row]
+                if not any(cells):
                     continue
-                cells = [_text(value) for value in values]
                 while cells and not cells[-1]:
                     cells.pop()
                 if len(cells) > MAX_COLUMNS:
@@ -106,10 +108,15 @@ def _has_numbers(sheet: Any) -> bool:
     return any(type(value) in (int, float) for row in rows for value in row)
 
 
-def _text(value: object) -> str:
+def _text(cell: Any) -> str:
+    value = cell.value
     if value is None:
         return ""
     if isinstance(value, int | float):
+        # Excel stores 55% as 0.55. It is passed on as it shows, and with no decimal mark to be in doubt of.
+        if "%" in cell.number_format and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+            sign, digits, exponent = Decimal(repr(float(value))).as_tuple()
+            return f"{'-' * sign}{''.join(map(str, digits))}e{int(exponent) + 2}%".replace("e0%", "%")
         return Exact.of(float(value))
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)

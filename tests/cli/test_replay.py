@@ -207,3 +207,9 @@ def test_a_plot_keeps_every_extreme_in_a_bounded_number_of_bins():
     assert MAX_BINS / 2 <= bins.highest.shape[1] <= MAX_BINS
     runs = [numbers[:, at : at + bins.width] for at in range(0, 50_000, bins.width)]
     assert np.array_equal(bins.highest.T, [np.nanmax(run, axis=1) for run in runs])
+
+
+def test_a_replay_that_is_stopped_leaves_no_unfinished_file(recording, tmp_path, processes):
+    replay = processes.start("replay", RIG, recording, "--speed", 0.001, "-o", "out.csv")
+    wait_for(lambda: list(tmp_path.glob(".out.csv.*")), "the unfinished file")
+    assert replay.stop() == 143 and not list(tmp_path.glob("*out.csv*"))

@@ -28,6 +28,8 @@ def gauge(driver, gate, scale=1):
         scale = {scale}
         {channel}
         [constants]
+        one = {{ value = 1, unit = "s" }}
+        two = {{ value = 2000, unit = "ms" }}
         empty = {{ value = 1000, unit = "count/s" }}
         bore = {{ value = 90, unit = "mm" }}
         rho = {{ value = 850, unit = "kg/m^3" }}
@@ -47,6 +49,9 @@ def gauge(driver, gate, scale=1):
 def test_a_models_gate_must_be_the_counters(driver):
     with pytest.raises(InputError, match=r'models\.beam\.gate: is "5 s", but .* for 2 s'):
         gauge(driver, "5 s")
+    with pytest.raises(InputError, match=r'models\.beam\.gate: is "one", but .* for 2 s'):
+        gauge(driver, "one")
+    assert gauge(driver, "two").plan.steps
     assert gauge(driver, "2000 ms").plan.steps and gauge(driver, "1 min", scale=30).plan.steps
 
 

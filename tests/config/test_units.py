@@ -12,6 +12,7 @@ from rigfuse.config.units import parse_unit
     [
         ("mm", "m", 1e-3),
         ("mmCA", "Pa", 9.80665),
+        ("mm c.a.", "Pa", 9.80665),
         ("mmH2O", "Pa", 9.80665),
         ("kgf/cm2", "Pa", 98066.5),
         ("kg/m³", "kg/m^3", 1),
@@ -47,7 +48,7 @@ def test_gauge_pressures_are_known_as_such(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["furlongs!", "m**9**9**9", "10 m", "dBm", "Nm3/h", "m\n", "=1+1", "m" * 99, "m,s"]
+    "text", ["furlongs!", "m**9**9**9", "10 m", "dBm", "MM", "Nm3/h", "m\n", "=1+1", "m" * 99, "m,s"]
 )
 def test_what_is_not_a_unit_is_refused(text):
     with pytest.raises(ValueError, match="unit"):

@@ -75,6 +75,12 @@ def test_columns_by_number(read):
         read("0,1,2\n1,2,3\n")
 
 
+def test_the_header_of_a_long_file_says_whether_a_comma_parts_two_whole_numbers(read):
+    rows = "".join(f"{i},5\n" for i in range(1, 500))
+    assert read(f"a,b\n{rows}").rows[-1] == [499, 5]
+    assert read(f"a\n{rows}", '[channels.a]\nunit = "mm"').rows[-1] == [499.5]
+
+
 def test_one_column_with_a_decimal_comma(read):
     one = '[channels.a]\nunit = "mm"\ncolumn = "1"'
     assert read("a\n1,5\n2\n2,25\n", one).rows == [[1.5], [2], [2.25]]

@@ -156,3 +156,15 @@ def test_minutes_and_seconds_as_excel_saves_them(read):
 def test_a_date_written_only_once(read):
     with pytest.raises(InputError, match="line 3: has no date"):
         read("14/03/2026;10:00:00", ";10:00:01", header="Data;Hora")
+
+
+def test_a_workbooks_percentages_are_read_as_they_show(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["a [%]", "b"])
+    for value, form in ((0.55, "0%"), (-0.01234, "0.0%"), (1, "0%"), (7, '0"%"'), (8, "General")):
+        book.active.append([value, value])
+        for cell in book.active[book.active.max_row]:
+            cell.number_format = form
+    book.save(tmp_path / "run.xlsx")
+    got = read_whole(tmp_path / "run.xlsx", '[channels]\na = { unit = "%" }\nb = { unit = "1" }')
+    assert got.rows == [[55, "unreadable"], [-1.234, "unreadable"], [100, "unreadable"], [7, 7], [8, 8]]

@@ -14,9 +14,11 @@ const REASONS = {
 
 const notices = new Map();
 let rigName = "rigfuse";
+let recording = false;
 
 export function showRig(rig) {
   rigName = rig.rig;
+  recording = rig.recording;
   notices.clear();
   setText(byId("rig"), rig.rig);
   setText(byId("about"), `A scan every ${duration(rig.period)} · ± at ${percent(rig.coverage)} coverage`);
@@ -40,7 +42,7 @@ export function showScan(scan) {
 
 export function showState(state, scan, age) {
   setAttributes(document.body, { "data-state": state });
-  const label = { live: "Live", connecting: "Connecting", paused: "Paused" }[state] ?? "Not live";
+  const label = { live: recording ? "Recording" : "Live", connecting: "Connecting", paused: "Paused" }[state] ?? "Not live";
   setText(byId("state"), label);
   const title = state in REASONS ? `NOT LIVE · ${rigName}` : `${rigName} · rigfuse`;
   if (document.title !== title) document.title = title;

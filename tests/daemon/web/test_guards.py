@@ -10,12 +10,10 @@ from contextlib import closing, suppress
 import pytest
 
 from rigfuse.config import InputError
-from rigfuse.daemon.hub import Hub
-from rigfuse.daemon.journal import Journal
-from rigfuse.daemon.outputs import Outputs
+from rigfuse.daemon.publish import open_publisher
 from rigfuse.daemon.web import connections, routes, worker
 from rigfuse.daemon.web.replies import RefusedError
-from support.ports import listening
+from support.ports import free_port, listening
 from support.rigs import rig_of
 from support.web import served, web_rig
 
@@ -206,12 +204,12 @@ async def test_a_bug_is_logged_once(tmp_path, monkeypatch, caplog):
     assert caplog.text.count("cannot answer /api/v1/status") == 1
 
 
-async def test_a_port_in_use_names_the_key_but_does_not_stop_a_replay(tmp_path):
-    rig = web_rig(BODY, tmp_path)
-    with socket.create_server(("127.0.0.1", rig.outputs["web"].listen.port)):
+async def test_a_port_in_use_names_the_key_but_does_not_stop_a_replay(tmp_path, caplog):
+    rig = web_rig(BODY, tmp_path, port=(port := free_port()))
+    with socket.create_server(("127.0.0.1", port)):
         with pytest.raises(InputError, match=r"web\.listen: cannot listen on 127\.0\.0\.1"):
             async with served(rig):
                 pass
-        with closing(Journal(rig.state_dir)) as journal:
-            async with Outputs(Hub(rig, journal, live=False), rig.outputs) as outputs:
-                assert await outputs.drain(1)
+        beside = web_rig(f'{BODY}\n[json_server]\nlisten = "127.0.0.1:{free_port()}"', tmp_path, port=port)
+        async with open_publisher(beside, paced=True):
+            assert "The recording is not shown there" in caplog.text

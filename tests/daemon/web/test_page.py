@@ -250,3 +250,17 @@ async def test_calibrations_lead_to_their_certificates(page, tmp_path):
         await expect(certificate.locator("svg").first).to_be_visible()
         await expect(certificate.locator("table").first).to_have_css("border-collapse", "collapse")
         assert "no calibration 2" in (await site.json("/certificates/2", 404))["error"]
+
+
+async def test_a_paced_replay_is_shown_as_a_recording_with_its_own_history(page, processes, tmp_path):
+    port = free_port()
+    (tmp_path / "rig.toml").write_text(
+        f'[rig]\nname = "r"\n[channels]\nx = {{ unit = "mm", u = 1 }}\n[web]\nlisten = "127.0.0.1:{port}"'
+    )
+    (tmp_path / "run.csv").write_text("time,x\n" + "".join(f"{1_600_000_000 + i},5\n" for i in range(3000)))
+    processes.start("replay", "rig.toml", "run.csv", "--publish", "--speed", 10, "-o", "out.csv")
+    await until(lambda: listening(port), "the web server")
+    await page.goto(f"http://127.0.0.1:{port}/")
+    await expect(page.locator("#state")).to_have_text("Recording")
+    history = await (await page.request.get(f"http://127.0.0.1:{port}/api/v1/history?name=x")).json()
+    assert set(history["values"]["x"]["value"]) == {5} and history["time"][0].startswith("2020-09-13")
