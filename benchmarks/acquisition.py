@@ -1,5 +1,6 @@
 """Modbus TCP devices of 20 floats, calibrated, journalled and published, against collectd."""
 
+import json
 import re
 import time
 from contextlib import contextmanager
@@ -73,6 +74,15 @@ def rigfuse(ports, broker, period, more=""):
     return cost, rate, missed / (scans + missed)
 
 
+def profile(ports, broker, period):
+    """The part of the daemon's processor time that each stage takes."""
+    with scratch() as folder, Counter(broker.port, "rigfuse/bench/scan") as counter:
+        (folder / "rig.toml").write_text(rig_text(ports, period, f'[mqtt]\nurl = "{broker.url}"'))
+        with started(peer("timed_daemon", folder / "rig.toml"), folder / "log") as daemon:
+            measure(daemon, lambda: counter.count)
+        return json.loads((folder / "log").read_text().splitlines()[-1])
+
+
 def collectd(ports, broker, period):
     root = ROOT / ".servers/root"
     root = root if (root / "usr/lib/collectd").exists() else Path("/")
@@ -113,6 +123,8 @@ def main():
         report("collectd at 10 Hz, CPU s for 1,000 values", f"{theirs:.4f}")
         ours, _, _ = rigfuse(ports, broker, 0.1)
         report("rigfuse at 10 Hz, as a part of that", f"{ours / theirs:.2f}", "≤ 0.25", ours <= theirs / 4)
+        for stage, part in profile(ports, broker, 0.1).items():
+            report(f"    {stage}", f"{part:.0%}")
         with InfluxDB(folder / "influxdb") as influxdb:
             database = f'[influxdb]\nurl = "{influxdb.url}"\ndatabase = "rigs"'
             report("  with InfluxDB on too", f"{rigfuse(ports, broker, 0.1, database)[0] / theirs:.2f}")

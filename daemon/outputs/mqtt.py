@@ -104,7 +104,7 @@ class MqttOutput(Output):
 
     async def _values(self, client: Client) -> None:
         """Each value in turn, from whichever scan is the newest when its turn comes."""
-        hub, rate, seq = self.hub, self._table.value_rate, 0
+        hub, rate, seq, sent = self.hub, self._table.value_rate, 0, time.monotonic()
         burst, prefix = math.ceil(rate * BURST_TIME), f"{self._topic}/value/".encode()
         while True:
             scan = await hub.newest_after(seq)
@@ -116,7 +116,8 @@ class MqttOutput(Output):
                 self._retained = set(layout.names)
             for start in range(0, len(layout.names), burst):
                 names = layout.names[start : start + burst]
-                await asyncio.sleep(len(names) / rate)
+                await asyncio.sleep(sent + len(names) / rate - time.monotonic())
+                sent = time.monotonic()
                 if (scan := hub.latest) is None or scan.layout is not layout:
                     break
                 seq = seq if start else scan.seq

@@ -1,0 +1,48 @@
+"""`rigfuse run`, which on SIGTERM prints its processor time by stage, from its first scan on, as JSON."""
+
+import json
+import sys
+import time
+from collections import Counter
+
+from paho.mqtt.client import Client
+
+from rigfuse.cli.main import main
+from rigfuse.daemon.journal import Journal
+from rigfuse.daemon.scan import Scan
+from rigfuse.fusion import Pipeline
+
+STAGES = {
+    "calibration and uncertainty": [(Pipeline, "evaluate")],
+    "the journal, with its syncs": [(Journal, "extend"), (Journal, "maintain")],
+    "JSON": [(Scan.json, "func"), (Scan, "stamped")],
+    "the MQTT client": [(Client, "publish"), (Client, "loop_write"), (Client, "loop_read")],
+}
+spent, marks = Counter(), []
+
+
+def timed(stage, function):
+    def call(*args, **options):
+        began = time.thread_time()
+        try:
+            return function(*args, **options)
+        finally:
+            spent[stage] += time.thread_time() - began
+            if function.__name__ == "evaluate":
+                if not marks:
+                    spent.clear()
+                marks[1:] = [time.process_time()]
+
+    return call
+
+
+for stage, places in STAGES.items():
+    for owner, name in places:
+        setattr(owner, name, timed(stage, getattr(owner, name)))
+sys.argv.insert(1, "run")
+try:
+    main()
+finally:
+    total = marks[1] - marks[0]
+    parts = {"polling, and the event loop": total - spent.total()} | {stage: spent[stage] for stage in STAGES}
+    print(json.dumps({stage: seconds / total for stage, seconds in parts.items()}))
