@@ -45,8 +45,8 @@ def test_a_total_survives_a_kill_and_is_explained_beside_the_daemon(tmp_path, pr
 
         return wait_for(found, f"a total of {total}")
 
-    processes.start("simulate", path)
     daemon = processes.start("run", path).says("canning")
+    processes.start("simulate", path)
     reaches(15)
     daemon.kill()
     daemon.wait()
@@ -59,8 +59,9 @@ def test_a_total_survives_a_kill_and_is_explained_beside_the_daemon(tmp_path, pr
     outage = reader.after(before.seq, 1)[0].readings.clock[0] - killed
     total, missing = after.values["sum"], after.values["sum.missing_time"]["value"]
     assert missing >= outage > 1 and (total["quality"], list(total["flags"])) == ("uncertain", ["incomplete"])
-    # The simulated flow rests at the middle of its range.
-    measured = after.readings.clock[0] - reader.first().readings.clock[0] - missing
+    # The simulated flow rests at the middle of its range, and the total begins when the meter first answers.
+    begun = next(scan for scan in reader.between() if scan.values["q"]["quality"] == "good")
+    measured = after.readings.clock[0] - begun.readings.clock[0] - missing
     assert total["value"] == pytest.approx(10 * measured, abs=4 * total["u"])
 
     for seq in (before.seq, after.seq, "latest"):
