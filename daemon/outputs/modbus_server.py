@@ -42,12 +42,12 @@ class ModbusServer(RawServer):
     def _answer(self, pdu: bytes) -> bytes:
         function = pdu[0]
         if function not in READ_FUNCTIONS:
-            return bytes([function | 0x80, frames.ILLEGAL_FUNCTION])
+            return frames.exception(function, frames.ILLEGAL_FUNCTION)
         start, count = struct.unpack(">HH", pdu[1:]) if len(pdu) == 5 else (0, 0)
         if not 1 <= count <= MAX_REGISTERS:
-            return bytes([function | 0x80, frames.ILLEGAL_VALUE])
+            return frames.exception(function, frames.ILLEGAL_VALUE)
         if start + count > self._map.size:
-            return bytes([function | 0x80, frames.ILLEGAL_ADDRESS])
+            return frames.exception(function, frames.ILLEGAL_ADDRESS)
         since = math.inf if self.hub.stalled else self.hub.age
         return bytes([function, 2 * count]) + self._map.read(self.hub.latest, since, start, count)
 

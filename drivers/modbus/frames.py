@@ -53,6 +53,11 @@ def tcp_frame(pdu: bytes, unit: int, transaction: int) -> bytes:
     return _HEADER.pack(transaction, 0, len(pdu) + 1, unit) + pdu
 
 
+def exception(function: int, code: int) -> bytes:
+    """The PDU with which a server refuses a request."""
+    return bytes([function | 0x80, code])
+
+
 def take_tcp(buffer: bytearray) -> Frame | None:
     """Remove the first frame from `buffer`, if all of it is there."""
     if len(buffer) < TCP.MIN_SIZE:

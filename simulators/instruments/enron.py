@@ -13,7 +13,7 @@ from ...drivers.enron.records import encode_record
 from ...drivers.modbus import frames
 from ...drivers.modbus.values import encode
 from ..signals import Signals
-from .modbus import ModbusInstrument, exception
+from .modbus import ModbusInstrument
 
 READ_BITS, READ_WORDS = 1, 3
 INTERVALS = {"hourly": timedelta(hours=1), "daily": timedelta(days=1)}
@@ -32,15 +32,15 @@ class EnronInstrument(ModbusInstrument):
             return super().answer(devices, pdu)
         function = pdu[0]
         if function not in (READ_BITS, READ_WORDS):
-            return exception(function, frames.ILLEGAL_FUNCTION)
+            return frames.exception(function, frames.ILLEGAL_FUNCTION)
         if len(pdu) != 5:
-            return exception(function, frames.ILLEGAL_VALUE)
+            return frames.exception(function, frames.ILLEGAL_VALUE)
         start, count = struct.unpack(">HH", pdu[1:])
         for device in computers:
             for name, (register, archive) in cast(EnronDevice, device.table).archives.items():
                 if (function, start) == (READ_WORDS, register):
                     if count not in archive.indices:
-                        return exception(function, frames.ILLEGAL_VALUE)
+                        return frames.exception(function, frames.ILLEGAL_VALUE)
                     key = device.name, register, count
                     if key not in self.records:
                         self.records[key] = self._record(device, name, archive, count)
@@ -63,7 +63,7 @@ class EnronInstrument(ModbusInstrument):
 
     def _live(self, devices: list[Device], function: int, addresses: range) -> bytes:
         if not addresses:
-            return exception(function, frames.ILLEGAL_VALUE)
+            return frames.exception(function, frames.ILLEGAL_VALUE)
         asked = {
             name: (channel, point_of(0, channel, cast(EnronDevice, device.table)))
             for device in devices
@@ -77,12 +77,12 @@ class EnronInstrument(ModbusInstrument):
             try:
                 data = encode(raw, point.kind if channel.size else "uint16", point.order)
             except ValueError:
-                return exception(function, frames.DEVICE_FAILURE)
+                return frames.exception(function, frames.DEVICE_FAILURE)
             each = len(data) // point.width
             cells |= {point.address + i: data[each * i : each * (i + 1)] for i in range(point.width)}
         gaps_allowed = any(cast(EnronDevice, device.table).max_gap for device in devices)
         if not cells or not (gaps_allowed or all(address in cells for address in addresses)):
-            return exception(function, frames.ILLEGAL_ADDRESS)
+            return frames.exception(function, frames.ILLEGAL_ADDRESS)
 
         hole = bytes(len(next(iter(cells.values()))))
         wanted = [cells.get(address, hole) for address in addresses]
@@ -91,7 +91,7 @@ class EnronInstrument(ModbusInstrument):
             bits = sum(any(cell) << bit for bit, cell in enumerate(wanted))
             data = bits.to_bytes(math.ceil(len(wanted) / 8), "little")
         if len(data) > MAX_DATA:
-            return exception(function, frames.ILLEGAL_VALUE)
+            return frames.exception(function, frames.ILLEGAL_VALUE)
         return bytes([function, len(data)]) + data
 
 

@@ -48,11 +48,11 @@ class ModbusInstrument(Instrument):
         """The reply PDU of one unit."""
         function = pdu[0]
         if function not in _TABLES:
-            return exception(function, frames.ILLEGAL_FUNCTION)
+            return frames.exception(function, frames.ILLEGAL_FUNCTION)
         table = _TABLES[function]
         start, count = struct.unpack(">HH", pdu[1:]) if len(pdu) == 5 else (0, 0)
         if not 1 <= count <= REQUESTS[table].MAX_COUNT:
-            return exception(function, frames.ILLEGAL_VALUE)
+            return frames.exception(function, frames.ILLEGAL_VALUE)
 
         asked = {
             name: channel
@@ -65,11 +65,11 @@ class ModbusInstrument(Instrument):
             try:
                 words = _words(channel, raw)
             except ValueError:
-                return exception(function, frames.DEVICE_FAILURE)
+                return frames.exception(function, frames.DEVICE_FAILURE)
             cells |= {channel.place[1] + i: words[2 * i : 2 * i + 2] for i in range(channel.width)}
         holes = count - sum(address in cells for address in range(start, start + count))
         if not cells or (holes and not any(cast(ModbusDevice, device.table).max_gap for device in devices)):
-            return exception(function, frames.ILLEGAL_ADDRESS)
+            return frames.exception(function, frames.ILLEGAL_ADDRESS)
 
         wanted = [cells.get(address, b"\0\0") for address in range(start, start + count)]
         if table in BIT_TABLES:
@@ -81,10 +81,6 @@ class ModbusInstrument(Instrument):
         return bytes([function, len(data)]) + data
 
 
-def exception(function: int, code: int) -> bytes:
-    return bytes([function | 0x80, code])
-
-
 def _addresses(request: bytes) -> range:
     start = int.from_bytes(request[1:3])
     return range(start, start + max(int.from_bytes(request[3:5]), 1))
@@ -94,7 +90,7 @@ def _spoiled(reply: bytes, wire: Wire, device: str, addresses: range) -> bytes:
     """The reply after the faults that leave it a sound frame."""
     function, data = reply[0], reply[2:]
     if fault := wire.fault("exception", device, addresses):
-        return exception(function, fault.table.code)
+        return frames.exception(function, fault.table.code)
     if function not in _TABLES:
         return reply
     if wire.fault("short", device, addresses):
