@@ -1,5 +1,6 @@
 """The InfluxDB output: the 1.x API against InfluxDB 1.6, and version 2's error replies on a stand-in."""
 
+import asyncio
 import logging
 import re
 import ssl
@@ -14,6 +15,7 @@ from hypothesis import strategies as st
 
 from rigfuse.config import InputError, Readings, parse_rig
 from rigfuse.daemon.outputs.influx_apis import Reply
+from rigfuse.daemon.outputs.influxdb import BATCH_SCANS
 from rigfuse.daemon.outputs.line_protocol import encode
 from rigfuse.daemon.scan import Layout, scans_of
 from rigfuse.daemon.tasks import Backoff
@@ -203,6 +205,7 @@ class Version2:
 
     def __init__(self):
         self.answer = lambda lines: None
+        self.hold = lambda: asyncio.sleep(0)  # awaited before each answer
         self.points = []  # seq and name, in the order they were stored
         self.asked = []
 
@@ -215,6 +218,7 @@ class Version2:
             return error(401, "unauthorized", f"{given} is not valid")
         assert dict(request.query) == {"org": "lab & co", "bucket": "rigs/1", "precision": "ns"}
         lines = (await request.text()).splitlines()
+        await self.hold()
         if (reply := self.answer(lines)) is not None:
             return reply
         self.store(lines)
@@ -300,18 +304,19 @@ async def test_version_2_sets_aside_only_the_refused_points(
 
 
 async def test_new_scans_are_written_while_a_backlog_drains(tmp_path):
-    def answer(lines):
+    async def scan_during_the_fifth_request():
         if len(stand_in.asked) == 5:
-            feed(hub)
+            # Its commit may wait for the journal's upkeep, and no output sees it before that.
+            await hub.reached(*feed(hub))
 
     async with version_2(tmp_path) as (stand_in, hub):
-        stand_in.answer = answer
+        stand_in.hold = scan_during_the_fifth_request
         feed(hub, 3000)
         await until(lambda: len(stand_in.asked) > 5)
         await delivered(hub, "influxdb")
     order = [seq for seq, name in stand_in.points if name == "c0"]
-    assert sorted(order) == list(range(1, 3002))
-    assert order[0] == 3000 and order.index(3001) < 1200
+    before = 4 * BATCH_SCANS
+    assert order == [3000, *range(1, before + 1), 3001, *range(before + 1, 3000)]
 
 
 async def test_version_2_over_tls_with_a_token_from_a_file(tmp_path, caplog):
