@@ -129,7 +129,8 @@ async def test_outputs_come_change_and_go(rig_file, mosquitto):
             hub = daemon.hub
             edit(rig_file, more=server + broker)
             assert await daemon.reload() and listening(first)
-            start = await until(lambda: hub.cursors["mqtt"].backlog > 2 and hub.cursors["mqtt"].seq)
+            await until(lambda: hub.cursors["mqtt"].backlog > 2)
+            start = hub.cursors["mqtt"].seq
             edit(rig_file, server + broker, more=server.replace(str(first), str(second)))
             assert await daemon.reload() and listening(second) and not listening(first)
             assert (hub.cursors, hub.journal.followers) == ({}, set())
