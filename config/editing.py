@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 import shutil
@@ -13,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError
-from .load import parse_rig
+from .load import encoding_of, parse_rig
 from .rig import Rig
 
 Key = tuple[str, ...]
@@ -61,7 +60,7 @@ def update_rig_file(rig: Rig, changes: Changes, backup: Path) -> None:
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
         data = target.read_bytes()
-        encoding = _encoding(data)
+        encoding = encoding_of(data)
         text = data.decode(encoding)
         mark, text = ("\ufeff", text[1:]) if text.startswith("\ufeff") else ("", text)
         if parse_rig(text, rig.path).text != rig.text:
@@ -87,18 +86,6 @@ def update_rig_file(rig: Rig, changes: Changes, backup: Path) -> None:
     finally:
         if partial.exists():
             partial.unlink()
-
-
-def _encoding(data: bytes) -> str:
-    """One that gives the same bytes back, byte order mark included."""
-    for mark, name in ((codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be")):
-        if data.startswith(mark):
-            return name
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
 
 
 def _sorted(value: Any) -> Any:

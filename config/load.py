@@ -51,17 +51,22 @@ def load_rig(path: str | Path) -> Rig:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: a rig file may have at most {MAX_BYTES >> 20} MiB")
-    return parse_rig(_decode(data), path)
+    return parse_rig(data.decode(encoding_of(data), "replace").removeprefix("\ufeff"), path)
 
 
-def _decode(data: bytes) -> str:
-    """Notepad saves UTF-8 with a mark, UTF-16 and Windows-1252 as readily as the UTF-8 that TOML asks for."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
+def encoding_of(data: bytes) -> str:
+    """One that gives the same bytes back, byte order mark included.
+
+    Notepad saves UTF-8 with a mark, UTF-16 and Windows-1252 as readily as the UTF-8 that TOML asks for.
+    """
+    for mark, name in ((codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be")):
+        if data.startswith(mark):
+            return name
     try:
-        return data.decode("utf-8-sig")
+        data.decode()
     except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+        return "cp1252"
+    return "utf-8"
 
 
 def parse_rig(text: str, path: str | Path = "rig.toml") -> Rig:
