@@ -3,7 +3,10 @@
 /** From the origin and the path alone: `fetch` refuses an address that holds a password, as a kiosk's may. */
 export const address = (path) => new URL(path, location.origin + location.pathname).href;
 
-export class Refusal extends Error {
+/** A request that failed, as against a fault of the page's own. */
+export class Failure extends Error {}
+
+class Refusal extends Failure {
   constructor(status, message) {
     super(message);
     this.status = status;
@@ -17,6 +20,8 @@ export async function get(path, { patience = 20, controller = new AbortControlle
     const body = await reply.json();
     if (!reply.ok) throw new Refusal(reply.status, body.error);
     return body;
+  } catch (error) {
+    throw error instanceof Failure ? error : new Failure(error.message);
   } finally {
     clearTimeout(timer);
   }

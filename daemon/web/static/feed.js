@@ -3,7 +3,7 @@
 // The page asks and the daemon answers, so nothing queues on the way. An answer is dated from when it was
 // asked for, and the page is live only while such an answer is recent and says that scans are arriving.
 
-import { Refusal, get, pause } from "./api.js";
+import { Failure, get, pause } from "./api.js";
 
 const POLL = 0.25;
 const RETRY = 1;
@@ -32,15 +32,14 @@ export async function follow(onAnswer, onState) {
     let answer;
     try {
       answer = await get("panel/live", { patience: PATIENCE });
-    } catch (error) {
-      state = error instanceof Refusal && error.status === 401 ? "refused" : "lost";
-      return RETRY;
-    }
-    try {
       await onAnswer(answer);
     } catch (error) {
-      if (state !== "broken") console.error(error);
-      state = "broken";
+      if (error instanceof Failure) {
+        state = error.status === 401 ? "refused" : "lost";
+      } else {
+        if (state !== "broken") console.error(error);
+        state = "broken";
+      }
       return RETRY;
     }
     [state, sinceAsked, age] = [answer.state === "scanning" ? "live" : answer.state, asked, answer.age];

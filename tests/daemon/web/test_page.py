@@ -131,6 +131,16 @@ async def test_a_stall_shows_and_a_restart_with_another_rig_is_followed(page, tm
         await expect(page.locator(".tile")).to_have_text(["level606m± 48good", "flow12.5m³/hgood"])
 
 
+async def test_a_link_lost_while_the_rig_is_asked_for_is_no_fault_of_the_page(page, tmp_path):
+    async with served(web_rig(BODY, tmp_path)) as site, site.scanning(level=1):
+        await page.route("**/panel/rig", lambda route: route.abort())
+        await page.goto(site.url)
+        await expect(page.locator("#state")).to_have_text("Not live")
+        assert "does not answer" in await page.locator("#banner").inner_text()
+        await page.unroute("**/panel/rig")
+        await is_live(page)
+
+
 async def test_a_trend_has_the_journals_history_with_its_gaps(page, tmp_path):
     async with served(web_rig(BODY, tmp_path)) as site:
         now = time.time()
