@@ -40,14 +40,14 @@ def command(
     import asyncio
 
     from ..config import InputError, load_rig
-    from ..drivers.recordings import Recording, TableOptions
+    from ..drivers.recordings import TableOptions, read_recording
     from ..simulators import Faults, Playback, Simulation, serve
 
     rig = load_rig(rig_file)
     if not rig.devices:
         raise InputError(f"{rig_file}: has no devices to simulate")
     if play:
-        signals = Playback(rig, lambda: (part.readings for part in Recording(rig, play, table)), speed, loop)
+        signals = Playback(rig, lambda: read_recording(rig, play, options=table), speed, loop)
     elif loop or table != TableOptions():
         raise InputError("--loop and the options about a recording need --play, with its file")
     else:
