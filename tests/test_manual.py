@@ -55,7 +55,7 @@ def test_rig_files_load_alone_or_after_the_block_before(page):
 def commands(page):
     """Each command of the page's shell blocks as words, with its here-document if it has one."""
     script = "".join(blocks(page, "sh")).replace("\\\n", " ")
-    for found in re.finditer(r"^(.+?)(?: <<'?(\w+)'?\n((?s:.*?))^\2)?$", script, re.M):
+    for found in re.finditer(r"^(.+?)(?: <<'(\w+)'\n((?s:.*?))^\2)?$", script, re.M):
         if words := shlex.split(found[1], comments=True):
             yield words, found[3]
 
