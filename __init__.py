@@ -1,4 +1,4 @@
-"""Fused measurements from a flow rig, each with its uncertainty. docs/python.md describes these names."""
+"""Fused measurements from a flow rig, each with its uncertainty. See docs/how-to/python.md."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

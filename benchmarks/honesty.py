@@ -1,7 +1,7 @@
 """How often the intervals hold the truth: each model kind against each imperfection of a real signal.
 
 A cell is the share of values marked good, the share of those that hold the truth, and the intervals' width
-over the ideal. docs/honesty.md has the method. Exits with 1 if a cell falls short.
+over the ideal. docs/explanations/honesty.md has the method. Exits with 1 if a cell falls short.
 """
 
 import argparse
@@ -243,7 +243,9 @@ def main():
     )
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--part", type=float, default=1.0, help="of the usual number of rigs")
-    parser.add_argument("--write", action="store_true", help="put the whole table in docs/honesty.md")
+    parser.add_argument(
+        "--write", action="store_true", help="put the whole table in docs/explanations/honesty.md"
+    )
     options = parser.parse_args()
     if options.write and (options.kind or options.imperfection):
         parser.error("--write takes the whole table")
@@ -256,7 +258,7 @@ def main():
     print("(A limit, which a key covers.) Wider than the ideal by design†. **Falls short.**\n")
     print(tables(cells))
     if options.write:
-        page = Path(__file__).parents[1] / "docs/honesty.md"
+        page = Path(__file__).parents[1] / "docs/explanations/honesty.md"
         marked = r"(?s)(?<=<!-- table -->\n).*(?=<!-- end -->)"
         page.write_text(re.sub(marked, f"\n{tables(cells)}\n", page.read_text()))
     short = [f"{kind}, {flaw}: {each.verdict}" for (flaw, kind), each in cells.items() if each.falls_short]

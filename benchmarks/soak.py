@@ -3,7 +3,7 @@
     python benchmarks/soak.py [--kills 50] [--seed 1]
 
 It needs Mosquitto and InfluxDB 1.x, as the tests do, and uses only loopback. The exit status is 1 if a
-promise of docs/failures.md was broken. The seed fixes the order of events; their timing is the machine's.
+promise of docs/explanations/failures.md was broken. The seed fixes the order of events, not their timing.
 """
 
 import argparse

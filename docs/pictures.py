@@ -110,7 +110,7 @@ def blocks(page: str, language: str) -> list[str]:
 
 
 def budget(folder: Path) -> None:
-    shell(blocks("explain.md", "sh")[0].rstrip() + " --plot budget.png", folder)
+    shell(blocks("how-to/explain.md", "sh")[0].rstrip() + " --plot budget.png", folder)
     save("budget", (folder / "budget.png").read_bytes())
 
 
@@ -128,7 +128,8 @@ def browser(url: str, width: int, height: int) -> Iterator[Page]:
 
 def certificate(folder: Path) -> None:
     (folder / "rig.toml").write_text(blocks("calibration.md", "toml")[0])
-    before, command, _ = "".join(blocks("calibration.md", "sh")).partition("rigfuse cal certificate")
+    script = "".join(blocks("tutorials/calibration.md", "sh"))
+    before, command, _ = script.partition("rigfuse cal certificate")
     shell(f"{before}{command} rig.toml TT-101", folder)
     with browser((folder / "TT-101-1.html").as_uri(), 860, 1050) as page:
         save("certificate", page.screenshot())

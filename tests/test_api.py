@@ -20,7 +20,7 @@ sum = { kind = "total", input = "q" }
 
 def test_the_manuals_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    outcome = doctest.testfile(str(ROOT / "docs" / "python.md"), module_relative=False, encoding="utf-8")
+    outcome = doctest.testfile(str(ROOT / "docs/how-to/python.md"), module_relative=False, encoding="utf-8")
     assert outcome.attempted > 10 and not outcome.failed
     assert not list(tmp_path.iterdir())
 

@@ -27,7 +27,7 @@ from support.servers import http
 from support.subscriber import Subscriber
 from support.waiting import wait_for
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # They are the set-up that this suite runs in, or that the tests of installation repeat.
 SET_UP = ("make", "pip")
 SERVICES = {"simulate": "serving", "run": "scanning"}
@@ -146,7 +146,7 @@ def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
         target = page.parent / path if path else page
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{path}#{anchor}"
-    assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
+    assert page == PAGES[0] or str(page.relative_to(ROOT)) in PAGES[0].read_text()
 
 
 async def test_the_model_and_the_driver_of_the_released_page_on_extending(monkeypatch):
@@ -210,7 +210,7 @@ def test_the_page_of_flags_has_every_flag_and_no_other():
         for flag in flags_in(node)
         if (found := re.match(r"f?'(\w+)[:']", ast.unparse(flag)))
     }
-    page = (ROOT / "docs/flags.md").read_text()
+    page = (ROOT / "docs/reference/flags.md").read_text()
     general, particular = page.split("## Of particular")
     listed = set(re.findall(r"`(\w+)", "".join(re.findall(r"(?m)^\|[^|]*", general)) + particular))
     written = set(re.findall(r'"(\w+)[:"]', "".join(code))) | raised
@@ -241,7 +241,12 @@ def test_the_manual_names_every_key_of_the_rig_file():
 
 
 def test_the_readme_counts_the_cells_of_the_coverage_table():
-    table = (ROOT / "docs/honesty.md").read_text().split("<!-- table -->")[1].split("<!-- end -->")[0]
+    table = (
+        (ROOT / "docs/explanations/honesty.md")
+        .read_text()
+        .split("<!-- table -->")[1]
+        .split("<!-- end -->")[0]
+    )
     cells = [cell.strip() for row in re.findall(r"(?m)^\| \w.*", table) for cell in row.split("|")[2:-1]]
     held = sum(cell[0] != "(" and "/" in cell and int(cell.split("/")[1]) >= 93 for cell in cells)
     flagged, limits = sum(map(str.isdigit, cells)), sum(cell[0] == "(" for cell in cells)

@@ -1,1 +1,1 @@
-"""The archive: the raw readings of every scan, kept for years. docs/archive.md describes its files."""
+"""The archive: the raw readings of every scan, kept for years. See docs/reference/archive.md."""

@@ -1,4 +1,4 @@
-"""What is in a journal file, and how a scan becomes a row. docs/journal.md describes the same."""
+"""What is in a journal file, and how a scan becomes a row. docs/reference/journal.md describes the same."""
 
 from __future__ import annotations
 

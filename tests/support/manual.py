@@ -5,7 +5,7 @@ import re
 from . import ROOT
 from .rigs import on_free_ports
 
-EXTENDING = ROOT / "docs/extending.md"
+EXTENDING = ROOT / "docs/how-to/extending.md"
 
 
 def blocks(page, language):

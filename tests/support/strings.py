@@ -132,7 +132,7 @@ def visible(html):
 
 
 def flags():
-    cells = re.findall(r"(?m)^\| (`[^|]+)", (ROOT / "docs/flags.md").read_text())
+    cells = re.findall(r"(?m)^\| (`[^|]+)", (ROOT / "docs/reference/flags.md").read_text())
     return {word.replace("_", " ") for word in re.findall(r"`([a-z_]+)", " ".join(cells))}
 
 
