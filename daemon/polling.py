@@ -2,17 +2,21 @@
 
 Invariants:
 - Each device has a task of its own, so a slow one delays no other and no scan.
+- A device whose last poll was whole and prompt is polled without waking that task, if its driver can
+  `begin` such a poll. The task takes over on any trouble, and always before the scan ends.
 - Nothing that a driver raises gets past its poller.
 - A failed poll replaces the device's last reading at once. Otherwise a reading stands until `max_age`.
 - A reading is `fresh` in the first scan that holds it, and in no other.
 """
+
+from __future__ import annotations
 
 import asyncio
 import logging
 import math
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -38,7 +42,7 @@ WARM_UP = 1.0
 
 
 class Poller:
-    def __init__(self, driver: Driver, condition: DeviceCondition) -> None:
+    def __init__(self, driver: Driver, condition: DeviceCondition, ended: Callable[[Poller], None]) -> None:
         self.driver = driver
         self.device = driver.device
         self.keeps_link = False  # open when it ends, for other devices
@@ -49,10 +53,12 @@ class Poller:
         self._held = self._failure(Fault.NO_REPLY)
         self._new: deque[Sample] = deque(maxlen=MAX_QUEUE if driver.queued else 1)
         self._wanted = asyncio.Event()
-        self._answered: asyncio.Future[None] | None = None
+        self._ended = ended  # told of the end of each poll that was asked for
+        self._direct = False  # a poll is under way without the task
         self._tried = asyncio.Event()
         self._due = -math.inf
         self._scan_ends = 0.0  # when the scan that asked last stops waiting
+        self._asked_late = False  # after that, which is no fault of the device
         self._resume = -math.inf  # when its pause after a failure ends
         self._prompt = True  # its last poll ended in time for its scan
         self._backoff = Backoff(min(self.device.period, LONGEST_PAUSE), LONGEST_PAUSE)
@@ -65,20 +71,36 @@ class Poller:
         with suppress(DeviceError):
             await self.driver.prepare()
 
-    def ask(self, slot: Slot, scan_period: float) -> asyncio.Future[None] | None:
-        """Start a poll if one is due. Returns its end, if that is worth the scan's waiting for."""
+    def ask(self, slot: Slot, scan_period: float) -> bool:
+        """Start a poll if one is due. True if it is worth the scan's waiting for."""
         half = scan_period / 2
         if self.driver.free_running or self._wanted.is_set():
-            return None
+            return False
         if slot.clock + half < self._due or slot.clock + scan_period <= self._resume:
-            return None
+            return False
         period = scan_period if self.driver.listens else self.device.period
         on_time = slot.clock - self._due <= half
         self._due = (self._due if on_time else slot.clock) + period
         self._scan_ends = slot.clock + PATIENCE * scan_period
-        self._wanted.set()
-        self._answered = asyncio.get_running_loop().create_future() if self._prompt else None
-        return self._answered
+        self._asked_late = time.monotonic() > self._scan_ends
+        self._direct = self._whole and self._prompt and self.driver.begin(self._direct_ended)
+        if not self._direct:
+            self._wanted.set()
+        return self._prompt
+
+    def _direct_ended(self, sample: Sample | None) -> None:
+        if sample is None:
+            self.hand_over()
+        else:
+            self._direct = False
+            self._accept(self._heartbeats.judge(sample))
+            self._ended(self)
+
+    def hand_over(self) -> None:
+        """Have the task finish a poll that was begun without it."""
+        if self._direct:
+            self._direct, self.driver.link.listener = False, None
+            self._wanted.set()
 
     def take(self) -> tuple[Sample, bool]:
         """The reading for this scan, and whether it is new."""
@@ -103,14 +125,12 @@ class Poller:
                 await asyncio.sleep(self._resume - time.monotonic())
             while True:
                 await self._wanted.wait()
-                asked_late = time.monotonic() > self._scan_ends  # which is no fault of the device
                 was_whole = self._whole
                 await self._poll()
                 if was_whole and not self._whole:
                     await self._insist()
-                self._prompt = self._prompt if asked_late else time.monotonic() < self._scan_ends
-                if self._answered and not self._answered.done():
-                    self._answered.set_result(None)
+                self._prompt = self._prompt if self._asked_late else time.monotonic() < self._scan_ends
+                self._ended(self)
                 self._wanted.clear()
         finally:
             if not self.keeps_link:
@@ -152,11 +172,14 @@ class Poller:
             self.driver.link.drop()  # nothing is known of the state that it was left in
             self._back_off(Fault.BAD_REPLY)
         else:
-            self._report("partly" if sample.problem else "", sample.problem)
-            self._condition.rejected += sample.rejected
-            self._whole = not sample.problem
-            self._new.append(sample)
-            self._backoff.reset()
+            self._accept(sample)
+
+    def _accept(self, sample: Sample) -> None:
+        self._report("partly" if sample.problem else "", sample.problem)
+        self._condition.rejected += sample.rejected
+        self._whole = not sample.problem
+        self._new.append(sample)
+        self._backoff.reset()
 
     def _back_off(self, fault: Fault) -> None:
         self._new.append(self._failure(fault))
@@ -189,6 +212,8 @@ class Acquisition:
         self._links: dict[str, Link] = {}
         self._tasks: dict[Poller, asyncio.Task[None]] = {}  # with those that are still closing
         self._running = False
+        self._awaited: set[Poller] = set()  # by the scan in hand
+        self._waiter: asyncio.Future[None] | None = None
         self.pollers: list[Poller] = []
         self.reload(rig)
 
@@ -210,7 +235,8 @@ class Acquisition:
             if name not in kept and name not in drivers:
                 self._health.devices.pop(name, None)
         self.pollers = [
-            kept.get(d.name) or Poller(drivers[d.name], self._health.device(d.name)) for d in devices
+            kept.get(d.name) or Poller(drivers[d.name], self._health.device(d.name), self._ended)
+            for d in devices
         ]
         for poller, device in zip(self.pollers, devices, strict=True):
             poller.device = device
@@ -219,6 +245,7 @@ class Acquisition:
         self._rig = rig
         self._rows = np.array([rig.rows[name] for device in devices for name in device.channels], int)
         self._widths = np.array([len(device.channels) for device in devices], int)
+        self._timeout = min((device.table.timeout for device in devices), default=0.0)
         if self._running:
             self._start()
 
@@ -245,13 +272,39 @@ class Acquisition:
             async with asyncio.timeout(WARM_UP):
                 await asyncio.gather(*(poller.warm_up() for poller in self.pollers))
 
+    def _ended(self, poller: Poller) -> None:
+        self._awaited.discard(poller)
+        if not self._awaited:
+            self._wake()
+
+    def _wake(self) -> None:
+        if self._waiter and not self._waiter.done():
+            self._waiter.set_result(None)
+
+    async def _wait(self, deadline: float) -> None:
+        if self._awaited:
+            loop = asyncio.get_running_loop()
+            self._waiter = loop.create_future()
+            timer = loop.call_later(deadline - time.monotonic(), self._wake)
+            try:
+                await self._waiter
+            finally:
+                timer.cancel()
+
     async def scan(self, slot: Slot) -> Readings:
         period = self._rig.period
         if slot.asleep:
             for poller in self.pollers:
                 poller.forget()
-        if awaited := [end for poller in self.pollers if (end := poller.ask(slot, period))]:
-            await asyncio.wait(awaited, timeout=max(slot.clock + PATIENCE * period - time.monotonic(), 0.0))
+        self._awaited = {poller for poller in self.pollers if poller.ask(slot, period)}
+        deadline = slot.clock + PATIENCE * period
+        try:
+            # Only a poller's task keeps its device's timeout, so it takes over before any has passed.
+            await self._wait(min(deadline, time.monotonic() + self._timeout / 2))
+        finally:
+            for poller in self._awaited:
+                poller.hand_over()
+        await self._wait(deadline)
 
         # Gathered in lists, since a numpy call for each device would cost more than its request.
         values: list[float] = []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..config import Fault
@@ -68,6 +68,14 @@ class Driver(ABC):
     @abstractmethod
     async def read(self) -> Sample:
         """One new reading, or DeviceError within the device's timeouts. Opens the link if need be."""
+
+    def begin(self, ended: Callable[[Sample | None], None]) -> bool:
+        """Start a poll that needs no task, if the driver has such a way and the device is fit for it.
+
+        It has no timeout. It gives `ended` the sample, or None if `read` must finish the poll. `read` may
+        also take over at any time, once the link's `listener` has been cleared.
+        """
+        return False
 
     async def prepare(self) -> None:
         """Connect before the first scan, which waits a second at most. It may raise DeviceError."""

@@ -1,7 +1,8 @@
 """A byte stream to a TCP endpoint or a serial port, shared by the devices on it.
 
 Invariants:
-- Whoever sends or receives holds `lock`, so one exchange runs at a time.
+- Whoever sends or receives holds `lock`, so one exchange runs at a time. Only on an `idle` link may a driver
+  be its `listener` instead.
 - `buffer` holds what has arrived on the current connection and has not been taken, up to MAX_BUFFER.
 - A link that fails closes its handle at once. The next `open` goes by the endpoint's name again.
 - What a link knows of its devices outlasts its connections, and a reload of the rig.
@@ -49,6 +50,8 @@ class Link:
         # How long the link can be held up before a reading on it is in danger of going stale.
         self.slack = math.inf
         self.devices: Sequence[Device] = ()
+        # Called when bytes arrive or the link closes, in place of a task that waits in `more`.
+        self.listener: Callable[[], None] | None = None
         self._silences = 0
         self._hangs_up = False  # the other end closes the connection after each reply
         self._shared: dict[object, Any] = {}
@@ -63,6 +66,14 @@ class Link:
         self.slack = min(((device.max_age - device.period) / 2 for device in devices), default=math.inf)
         if devices:
             self.endpoint = devices[0].table.url.endpoint
+
+    @property
+    def idle(self) -> bool:
+        """Whether it is open, has one device, and may be sent a request at once."""
+        connection = self._connection
+        if not (connection and connection.transport) or connection.transport.is_closing():
+            return False
+        return len(self.devices) == 1 and not (self.buffer or self._hangs_up or self.lock.locked())
 
     def shared(self, kind: Callable[[], T]) -> T:
         """The link's one object of this class, for what the devices of a protocol have in common."""
@@ -257,7 +268,9 @@ class Link:
         return serial_transport
 
     def _wake(self) -> None:
-        if self._waiter and not self._waiter.done():
+        if self.listener:
+            self.listener()
+        elif self._waiter and not self._waiter.done():
             self._waiter.set_result(None)
 
 

@@ -47,10 +47,25 @@ class ModbusClient:
         self._unit = self._bus.units.setdefault(table.unit_id, UnitState())
         self._rtu = None if table.url.scheme == "tcp" else RtuExchange(table, link, self._bus, self._unit)
         self._lingered = self._busy = False
+        self.transaction = 0  # of its last request on TCP
+        self._ahead: bytes | None = None  # a request that is out, and that no exchange waits for yet
 
     @property
     def tells_replies_apart(self) -> bool:
         return self._rtu is None
+
+    def send_ahead(self, pdu: bytes) -> None:
+        """On TCP. An exchange for the same request then waits for this one's reply."""
+        self.transaction = self._bus.transaction = self._bus.transaction % 0xFFFF + 1
+        self.link.send(tcp_frame(pdu, self.table.unit_id, self.transaction))
+        self._ahead, self._unit.asked = pdu, time.monotonic()
+
+    def replied_in_time(self) -> bool:
+        """Whether the reply that has just come to `send_ahead` did. If so, that exchange is over."""
+        if (latency := self.link.last_arrival - self._unit.asked) > self.table.timeout:
+            return False
+        self._ahead, self._unit.latency = None, latency
+        return True
 
     async def read(self, pdu: bytes, size: int | None) -> bytes:
         """The data of the reply to a read request, which must be `size` bytes if that is given.
@@ -175,15 +190,15 @@ class ModbusClient:
 
     async def _transact(self, pdu: bytes, patience: float) -> Frame:
         link, bus, numbered = self.link, self._bus, self.table.check_transaction
-        bus.transaction = transaction = bus.transaction % 0xFFFF + 1
         promised = unnumbered = False
         try:
-            while frame := take_tcp(link.buffer):
-                bus.heard_late(frame, link.last_arrival, numbered=True)
-            link.send(tcp_frame(pdu, self.table.unit_id, transaction))
-            self._unit.asked = time.monotonic()
-            while await link.more(self._unit.asked + patience):
-                wanted = None
+            if not (sent := self._ahead == pdu and self._unit.asked >= link.opened):
+                while frame := take_tcp(link.buffer):
+                    bus.heard_late(frame, link.last_arrival, numbered=True)
+                self.send_ahead(pdu)
+            transaction, self._ahead = self.transaction, None
+            while (sent and link.buffer) or await link.more(self._unit.asked + patience):
+                sent, wanted = False, None
                 while frame := take_tcp(link.buffer):
                     if numbered and frame.transaction != transaction:
                         unnumbered |= frame.transaction == 0

@@ -15,6 +15,7 @@ long as another, it backs off to LONGEST_REST times `max_delay`.
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,6 +28,7 @@ from ..base import DeviceError, Driver, NoAnswerError, NotAskedError, Probe, Sam
 from ..debts import LONGEST_REST
 from ..link import Link
 from .client import ModbusClient
+from .direct import DirectPoll
 from .frames import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ExceptionReplyError
 from .reads import Point, Read, plan_reads, scout_for
 from .values import ORDERS, decode
@@ -54,6 +56,7 @@ class ModbusDriver(Driver):
     answered = 0.0  # when the last poll's last reply came
     _rejoin_at = math.inf
     _silences = 0  # timeouts since the device last answered
+    _direct: DirectPoll | None = None  # the last, unless `read` has run since
 
     def __init__(self, device: Device, link: Link) -> None:
         super().__init__(device, link)
@@ -68,12 +71,27 @@ class ModbusDriver(Driver):
     def _requests(self) -> list[_Request]:
         return [_Request(read) for read in self.reads]
 
+    @cached_property
+    def _plain(self) -> bool:
+        table = self.client.table
+        return self.client.tells_replies_apart and table.check_transaction and not table.request_pause
+
+    def begin(self, ended: Callable[[Sample | None], None]) -> bool:
+        own_read = getattr(self.read, "__func__", None) is ModbusDriver.read  # a plug-in may have its own
+        if not (self._plain and own_read and self.link.idle and time.monotonic() < self._rejoin_at):
+            return False
+        self._direct = DirectPoll(self.client, [r.read for r in self._requests], len(self.points), ended)
+        return True
+
     async def read(self) -> Sample:
         count = len(self.points)
         values, faults = [math.nan] * count, [0] * count
         errors: list[tuple[Read, DeviceError]] = []
         arrived, alive, waiting = 0.0, False, self._requests[::-1]
         started, taken = time.monotonic(), []
+        begun, self._direct = self._direct, None
+        if begun and 0 < begun.answered < len(waiting):
+            values, arrived, alive, waiting = begun.values, begun.arrived, True, waiting[: -begun.answered]
         while waiting:
             request = waiting.pop()
             try:
