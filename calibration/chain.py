@@ -16,13 +16,20 @@ from .records import Amount, Error, Standard
 Carried = tuple[Error, Array]
 
 
+def _converting(given: str, wanted: str) -> tuple[float, float] | None:
+    """The factor and the offset, or None if the two measure different quantities."""
+    own, other = parse_unit(given), parse_unit(wanted)
+    if own.dimension != other.dimension:
+        return None
+    # An uncertainty is a difference, so a gauge standard may serve beside a barometer.
+    return conversion(own, other) or (own.factor / other.factor, 0.0)
+
+
 def scaling(standard: Standard, unit: str) -> tuple[float, float]:
     """From the standard's unit to another. Raises ValueError if it measures another quantity."""
-    own, wanted = parse_unit(standard.unit), parse_unit(unit)
-    # An uncertainty is a difference, so a gauge standard may serve beside a barometer.
-    if own.dimension != wanted.dimension:
+    if not (found := _converting(standard.unit, unit)):
         raise ValueError(f"{standard.name} measures {standard.unit}, which cannot be converted to {unit}")
-    factor, offset = conversion(own, wanted) or (own.factor / wanted.factor, 0.0)
+    factor, offset = found
     if offset and standard.expanded.relative:
         raise ValueError(
             f"{standard.name} has a % of its reading in {standard.unit}, which is not one in {unit}"
@@ -44,11 +51,17 @@ def check_covers(standard: Standard, unit: str, low: float, high: float) -> None
 
 def corrected(standards: Sequence[Standard], values: Array, given: str, unit: str) -> Array:
     """What the standards' readings stand for, in `unit`. They are in `given`, which may be a curve's ohms."""
+    units = [parse_unit(each) for each in (unit, *(standard.unit for standard in standards))]
+    gauge = [each.gauge for each in units]
+    mixed = len(set(gauge[1:])) > 1 or (any(gauge) and any(each.absolute for each in units))
     for standard in sorted(standards, key=lambda each: not each.curve):
+        if mixed and (standard.curve or standard.corrections):
+            raise ValueError(
+                f"{standard.name} has corrections to its own readings,"
+                " but the references mix gauge pressure with absolute"
+            )
         factor, offset = scaling(standard, unit)
-        if (curve := standard.curve) and (
-            into := conversion(parse_unit(given), parse_unit(curve.indication_unit))
-        ):
+        if (curve := standard.curve) and (into := _converting(given, curve.indication_unit)):
             with np.errstate(all="ignore"):
                 values, given = curve.values(values * into[0] + into[1]) * factor + offset, unit
         if standard.corrections:

@@ -51,7 +51,8 @@ def pairs(table: SmallTable, left: bool) -> Sequence[tuple[Side, Side]]:
                 indications.append(side)
     if len(references) == 1:
         references *= len(indications)
-    if len(indications) > 1 and len(references) != len(indications):
+    filled = left and any(any(table.texts(side.index)) for side in (*references, *indications))
+    if (len(indications) > 1 or filled) and len(references) != len(indications):
         counts = f"{len(references)} columns of references and {len(indications)} of indications"
         raise table.error(f"has {counts}, which do not make pairs", table.header_line)
     return list(zip(references, indications, strict=False))

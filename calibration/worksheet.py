@@ -218,16 +218,12 @@ def _lacks_meter(instrument: Instrument, conditions: Conditions, standards: Sequ
 def cautions(report: Report) -> list[str]:
     """What its uncertainty may leave out, and what may be wrong with it."""
     instrument, final, warnings = report.instrument, report.final, []
-    if _lacks_meter(instrument, report.conditions, report.standards):
-        shown = instrument.indication_unit
+    unread = [instrument.indication_unit] * _lacks_meter(instrument, report.conditions, report.standards)
+    unread += [
+        reference_unit([s]) for s in report.standards if not any(reads(m, s) for m in report.standards)
+    ]
+    for shown in filter(None, unread):
         warnings.append(f"No meter of the {shown} is among the standards, so its uncertainty is left out.")
-    for standard in report.standards:
-        if (shown := reference_unit([standard])) and not any(
-            reads(each, standard) for each in report.standards
-        ):
-            warnings.append(
-                f"No meter of the {shown} is among the standards, so its uncertainty is left out."
-            )
     used = [level.reference for stage in (report.found, final) for level in stage.levels]
     for bath in report.standards:
         if bath.kind == "bath" and bath.range:

@@ -122,3 +122,17 @@ def test_a_baths_gradients_are_between_its_sensors_means(bench):
     assert list(bench.report().standards[1].survey.values()) == approx(
         np.array([0.004, 0.006, 0.02]) / 12**0.5
     )
+
+
+def test_a_gauge_standards_curve_is_applied_unless_the_references_are_absolute(tmp_path):
+    bench = Bench(tmp_path, '[channels.t]\nunit = "bar"\ncalibration = "TT-1"\n', stocked=False)
+    bench.standard("REF", "barg", 0.001)
+    bench.standard("BARO", "hPa", 1)
+    bench.instrument("WORK", "--unit", "barg")
+    bench.record(rows_of(lambda p: p + 0.5), tag="WORK")
+    bench.instrument("TT-1", "--unit", "bar")
+    rows = [[at, way, p + 0.5, shown] for at, way, p, shown in rows_of(lambda p: p)]
+    bench.record(rows, reference_standards="WORK")
+    assert bench.value(20)["value"] == approx(20)
+    sheet = bench.sheet(rows, reference_standards="WORK BARO", date="2025-04-01")
+    assert "mix gauge pressure with absolute" in bench.refused("record", sheet)

@@ -100,3 +100,11 @@ def test_the_workbook_is_locked_but_for_its_inputs_which_it_checks(bench):
 def test_as_found_and_as_left_have_their_own_degrees(bench):
     bench.record(rows_of(lambda t: t + t * t / 900, lambda t: t), degree=2, degree_as_left=1)
     assert [len(stage.curve.parameters) for stage in (bench.report().found, bench.report().left)] == [3, 2]
+
+
+def test_a_lone_column_as_left_is_not_passed_over(bench):
+    header = ["reference", "up", "down", "indication as left"]
+    rows = [[t, t + 0.5, t + 0.5, t] for t in (10, 15, 20, 25, 30)]
+    assert "0 columns of references and 1 of indications" in bench.refused(
+        "record", bench.sheet(rows, header)
+    )
