@@ -164,10 +164,13 @@ class _Compiler:
     def _text(self, node: ast.expr) -> str:
         return re.sub(r"(?<![\w'])_(\d+)", lambda found: self.names[int(found[1])], ast.unparse(node))
 
+    def _unit(self, name: str) -> Unit | None:
+        if name in self.own or not (found := self.keys.find(self.key, name)):
+            return self.own.get(name)
+        return replace(found.unit, absolute=True) if self.keys.is_atmosphere(found) else found.unit
+
     def _name(self, name: str) -> Term:
-        unit = self.own.get(name)
-        if unit is None and (found := self.keys.find(self.key, name)):
-            unit = replace(found.unit, absolute=True) if self.keys.is_atmosphere(found) else found.unit
+        unit = self._unit(name)
         if unit is None:
             if name == "pi":
                 return _number(math.pi)
@@ -189,14 +192,18 @@ class _Compiler:
     def _common(self, node: ast.expr, terms: list[Term]) -> Level:
         levels = [term.level for term in terms if term.number != 0]
         if clash(levels):
-            self._mixed(node)
+            self.doubts.append(
+                f"{self._text(node)} mixes gauge pressure with absolute. "
+                "Write absolute(p) or gauge(p) for one of them"
+            )
+        if len(levels) < len(terms) and any(level.count(KELVIN) == 1 for level in levels):
+            names = (self._text(each) for each in ast.walk(node) if isinstance(each, ast.Name))
+            units = (self._unit(name) for name in names if name not in FUNCTIONS)
+            if shifted := next((unit for unit in units if unit and unit.offset), None):
+                self.doubts.append(
+                    f"in {self._text(node)}, 0 is taken as 0 K. Write quantity(0, '{shifted.text}')"
+                )
         return common(levels) if levels else Level(None)
-
-    def _mixed(self, node: ast.expr) -> None:
-        self.doubts.append(
-            f"{self._text(node)} mixes gauge pressure with absolute. "
-            "Write absolute(p) or gauge(p) for one of them"
-        )
 
     def _binary(self, node: ast.expr, op: ast.operator, a: Term, b: Term) -> Term:
         match op:

@@ -92,6 +92,8 @@ def formula(expression, unit=None):
         ("where(re < 2300, 64 / re, 0.316 * re^-0.25)", None, 0.064, "1"),
         ("where(0 <= celsius(t) < 10, dp, 2 * dp)", "kPa", 20, "kPa"),
         ("where(t > t0, 1, 1 / 0)", None, 1, "1"),
+        ("max(t - t0, 0)", "K", 5, "K"),
+        ("min(t, quantity(0, 'degC'))", "degC", 0, "degC"),
         ("normal", "scfh", 100 / 0.3048**3 * 288.70556 / 273.15 * 101_325 / 101_559.77, "scfh"),
     ],
 )
@@ -115,6 +117,8 @@ def test_a_formula_gives_what_was_meant(expression, unit, value, shown):
             "gauge",
         ),
         (formula("t + t0"), "delta_degC"),
+        (formula("max(t, 0)", "degC"), "quantity(0, 'degC')"),
+        (formula("where(t < 0, 1, 2)"), "quantity(0, 'degC')"),
         (formula("g1", "bara"), "atmosphere ="),
         (formula("ore", "kg/h"), "short_ton"),
         (formula("actual", "Mbbl/d"), "kbbl"),
