@@ -19,6 +19,7 @@ from ..schema import Range, Table, UnitText, validate
 
 MAX_BYTES = 1 << 20
 _PLACES = ("address", "register", "position", "input")
+_SIZES = ("u", "half_width", "expanded")
 _SHIPPED = Path(__file__).parent
 
 Keys = dict[str, Any]
@@ -156,6 +157,14 @@ def _fill(channels: Keys, device: str, profile: Profile, source: str) -> None:
         channels[name] = given | keys | _scaling(given, keys, f"channels.{name}")
 
 
+def _resized(statement: Mapping[str, Any], factor: float) -> Keys:
+    """Its uncertainties that are plain numbers, and so are in the variable's unit."""
+    sizes = {key: statement[key] * factor for key in _SIZES if type(statement.get(key)) in (int, float)}
+    if isinstance(entries := statement.get("uncertainty"), list):
+        sizes["uncertainty"] = [e | _resized(e, factor) if isinstance(e, dict) else e for e in entries]
+    return sizes
+
+
 def _scaling(given: Mapping[str, Any], own: Mapping[str, Any], key: str) -> Keys:
     """A channel's scale and offset act on the profile's value. Without them, its unit is converted to."""
     first, second = (
@@ -169,6 +178,11 @@ def _scaling(given: Mapping[str, Any], own: Mapping[str, Any], key: str) -> Keys
         except ValueError as error:
             raise RigKeyError(f"{key}.unit", f"the variable {error}. Give a scale, or a curve") from None
     keys: Keys = {"scale": first.scale * scale, "offset": first.offset * scale + offset}
+    if "curve" in given and "curve" not in own and (scale, offset) != (1, 0):
+        raise RigKeyError(key, "the profile's curve takes the variable as it is. Leave out unit and scale")
+    keys |= {name: size for name, size in _resized(given, abs(scale)).items() if name not in own}
+    if isinstance(ends := given.get("loop_range"), list) and "loop_range" not in own:
+        keys["loop_range"] = [end * scale + offset if type(end) in (int, float) else end for end in ends]
     if first.range and not second.range:
         keys["range"] = sorted(end * scale + offset for end in first.range)
     if (

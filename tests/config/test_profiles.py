@@ -130,3 +130,30 @@ def test_mistakes_are_named(tmp_path, profile, text, channel, message):
     (tmp_path / "p.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         rig(profile, tmp_path, x=channel)
+
+
+def test_what_a_profile_states_in_its_own_unit_is_converted_with_the_value(tmp_path):
+    (tmp_path / "p.toml").write_text(
+        MINE
+        + """
+        [variables.p]
+        address = 5
+        type = "float32"
+        unit = "kPa"
+        u = 0.3
+        uncertainty = [{ name = "a", expanded = 0.8, k = 2 }, { name = "b", u = "2.4% of reading" }]
+        loop = "ne43"
+        loop_range = [0, 100]
+        [variables.c]
+        address = 9
+        type = "float32"
+        unit = "kPa"
+        curve = { coefficients = [1, 1] }
+        """
+    )
+    made = rig("p.toml", tmp_path, x='variable = "p", unit = "Pa"', y='variable = "p", unit = "Pa", u = 0')
+    x, y = map(evaluate(made, x=50, y=50).get, "xy")
+    assert (x["value"], x["u"], x["quality"]) == pytest.approx((50_000, 1300, "good"))
+    assert y["u"] == pytest.approx((400**2 + 1200**2) ** 0.5)
+    with pytest.raises(InputError, match=r"channels\.x: the profile's curve"):
+        rig("p.toml", tmp_path, x='variable = "c", unit = "Pa"')
