@@ -19,6 +19,7 @@ from ..units import AMOUNT, DENSITY, NONE, PRESSURE, TEMPERATURE, Unit
 from .base import Atmosphere, Input, Keys, Model
 from .calorific import Calorific
 from .metering import positive
+from .state import limited, temperature_input
 
 BASE_PRESSURE, BASE_TEMPERATURE = 101325.0, 293.15
 # In mol %: how far from 100 a sum may be, and how far below zero a chromatograph's noise may go.
@@ -123,12 +124,12 @@ class Gas(Model):
         super().__init__(name, keys)
         self.pressure = keys.input("pressure", PRESSURE)
         self.atmosphere = keys.optional_input("atmosphere", PRESSURE)
-        self.temperature = keys.input("temperature", TEMPERATURE)
+        self.temperature = temperature_input(keys)
         # In release 0.1, a merge or an average of gauge pressures stayed one whatever its unit.
         if self.pressure.unit.absolute and keys.is_model(self.pressure):
             self.atmosphere = None
         self._check_levels(keys)
-        self._air = (
+        self.air = (
             Atmosphere(self.atmosphere.name)
             if self.atmosphere
             else keys.to_absolute("pressure", self.pressure)
@@ -175,8 +176,6 @@ class Gas(Model):
             )
         if self.atmosphere and self.atmosphere.unit.gauge:
             raise keys.error("atmosphere", f'"{self.atmosphere.name}" must be an absolute pressure')
-        if self.temperature.unit.difference:
-            raise keys.error("temperature", f'"{self.temperature.name}" is a temperature difference')
 
     def _base_state(self, context: Context) -> State:
         if self._fixed_base:
@@ -191,15 +190,12 @@ class Gas(Model):
     def _z(self, output: str, state: State, context: Context) -> Quantity:
         key = f"{self.name}.{output}"
         u, limits = context.decide(key, lambda: state.doubt)
-        z = state.z * (1 + context.error(Source(f"{key} (AGA8)"), u))
-        for condition, passed in limits.items():
-            z = z.flagged(f"outside_limits:{condition}", passed)
-        return z
+        return limited(state.z * (1 + context.error(Source(f"{key} (AGA8)"), u)), limits)
 
     def evaluate(self, context: Context) -> dict[str, Quantity]:
         pressure = context[self.pressure.name]
-        if self._air:
-            pressure += self._air.of(context.quantities)
+        if self.air:
+            pressure += self.air.of(context.quantities)
         pressure, temperature = positive(pressure), positive(context[self.temperature.name])
         base = self._base_state(context)
         line = State(base.mixture, pressure, temperature)

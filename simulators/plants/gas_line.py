@@ -11,7 +11,6 @@ import pyaga8
 from fluids.flow_meter import C_Reader_Harris_Gallagher, orifice_expansibility
 
 from ...config import Array
-from ...config.units import parse_amount, parse_unit
 from .base import Plant
 
 # One cycle: seconds, and the flow as a part of the station's capacity.
@@ -110,16 +109,17 @@ class GasLine(Plant):
         usual = {
             "pressure": self._part_of_range(keys["pressure"], 0.6, PRESSURE) * (1 + 0.04 * np.sin(3 * turn)),
             "temperature": TEMPERATURE + 2 * np.sin(turn),
-            "atmosphere": ATMOSPHERE,
         }
-        state = {key: self.constants.get(keys[key], usual[key]) for key in usual if key in keys}
+        state = {key: self.constants.get(keys[key], usual[key]) for key in usual}
         truth |= {keys[key]: value for key, value in state.items()}
-        pressure, temperature = state["pressure"] + state.get("atmosphere", 0.0), state["temperature"]
+        pressure, temperature = state["pressure"], state["temperature"]
+        # The rig's own atmosphere and base conditions count too, so ask the model which it took.
+        model: Any = next(step.model for step in self.rig.plan.steps if step.model.name == name)
+        air = model.air.source if model.air else 0.0
+        if isinstance(air, str):
+            air = truth.setdefault(air, self.constants.get(air, ATMOSPHERE))
+        pressure, base = pressure + air, (model.base_pressure, model.base_temperature)
         fractions = self._composition(keys["composition"], truth)
-        base = (
-            parse_amount(keys.get("base_pressure", "101.325 kPa"), parse_unit("Pa").dimension),
-            parse_amount(keys.get("base_temperature", "20 degC"), parse_unit("K").dimension),
-        )
 
         def solve(p: float, t: float, *amounts: float) -> tuple[float, float, float]:
             detail, composition = self._detail, _library.Composition()

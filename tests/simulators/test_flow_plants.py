@@ -1,5 +1,7 @@
 """The plants go from the true flow to signals and the models go back, so each checks the other."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -15,6 +17,9 @@ WITH_CHROMATOGRAPH = (
     GAS.replace("methane = 89.6", 'methane = "c1"').replace("\nethane = 6.0", '\nethane = "c2"')
     + '[channels.c1]\nunit = "%"\nu = 0.1\n[channels.c2]\nunit = "%"\nu = 0.05\n'
 )
+STATED_FOR_THE_RIG = re.sub(r"(?m)^(atmosphere = \"|base_temperature|base_pressure).*", "", GAS).replace(
+    "[rig]", '[rig]\natmosphere = "atmosphere"\nbase_conditions = { Nm3 = "0 degC" }'
+)
 
 
 @pytest.mark.parametrize(
@@ -23,9 +28,10 @@ WITH_CHROMATOGRAPH = (
         (GAS, 40, ["line.conversion", "orifice.base_flow", "orifice.difference", "turbine.base_flow"]),
         (GAS, 80, ["orifice.mass_flow", "turbine.flow"]),
         (WITH_CHROMATOGRAPH, 10, ["line.density", "orifice.base_flow"]),
+        (STATED_FOR_THE_RIG, 10, ["line.density", "line.conversion"]),
         (example_text("pipe"), 25, ["main.velocity", "main.friction_factor", "main.flow", "probe.flow"]),
     ],
-    ids=["gas at its peak", "gas at its lowest", "live composition", "pipe"],
+    ids=["gas at its peak", "gas at its lowest", "live composition", "the rig's conditions", "pipe"],
 )
 def test_the_intervals_hold_the_truth(text, seconds, names):
     rig = parse_rig(text)
