@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from ..fusion import Unit
 from .amounts import amount_in
-from .errors import RigKeyError, suggestion
+from .errors import RigKeyError, check_published
 from .schema import Seconds, Table
 
 Severity = Literal["info", "warning", "critical"]
@@ -58,9 +58,7 @@ def build_alarm(name: str, table: AlarmTable, units: Mapping[str, Unit]) -> Alar
     key = f"alarms.{name}"
     if table.value is None:
         return Alarm(name, table)
-    if table.value not in units:
-        hint = suggestion(table.value, units)
-        raise RigKeyError(f"{key}.value", f'"{table.value}" is not a channel or an output of a model.{hint}')
+    check_published(f"{key}.value", table.value, units)
     numbers = {}
     for field in table.model_fields_set & {"above", "below", "deadband"}:
         try:

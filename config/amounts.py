@@ -7,16 +7,14 @@ from ..fusion import Unit
 from ..fusion.curves.base import conversion
 from ..fusion.units import TIME
 from .numbers import NUMBER, parse_number
-from .units import parse_amount, sure_unit
-
-_AMOUNT = re.compile(rf"\s*({NUMBER})\s*(.*?)\s*")
+from .units import parse_amount, split_amount, sure_unit
 
 
 def amount_in(given: object, unit: Unit, difference: bool = False) -> float:
     """Raises ValueError. A `difference` takes no offset: 2 degC is 2 K."""
     if isinstance(given, int | float) and not isinstance(given, bool) and abs(given) < 1e300:
         return float(given)
-    found = _AMOUNT.fullmatch(given) if isinstance(given, str) and len(given) < 100 else None
+    found = split_amount(given)
     if not found:
         raise ValueError(f'must be a number, or one with its unit such as "2 {unit.text}"')
     number = parse_number(found[1])

@@ -13,8 +13,8 @@ import tomlkit
 from tomlkit.items import InlineTable
 
 from .errors import InputError
-from .files import replacing
-from .load import encoding_of, parse_rig
+from .files import encoding_of, replacing
+from .load import parse_rig
 from .rig import Rig
 
 Key = tuple[str, ...]

@@ -1,6 +1,6 @@
 """Errors in what the user gave, which say where, what, and what to do."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -51,6 +51,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     by_lower = {choice.lower(): choice for choice in choices}
     close = get_close_matches(word.lower()[:200], by_lower, n=1, cutoff=0.5)
     return f' Did you mean "{by_lower[close[0]]}"?' if close else ""
+
+
+def check_published(key: str, name: str, published: Collection[str]) -> None:
+    if name not in published:
+        hint = suggestion(name, published)
+        raise RigKeyError(key, f'"{name}" is not a channel or an output of a model.{hint}')
 
 
 def quoted(words: Iterable[str]) -> str:

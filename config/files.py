@@ -1,5 +1,6 @@
-"""Replacing a file in one step, so that a kill or a power cut leaves the old one or the new one."""
+"""Files that people edit: reading them in any usual encoding, and replacing them in one step."""
 
+import codecs
 import os
 import shutil
 from collections.abc import Iterator
@@ -9,9 +10,31 @@ from secrets import token_hex
 from typing import BinaryIO
 
 
+def encoding_of(data: bytes) -> str:
+    """One that gives the same bytes back, byte order mark included.
+
+    Notepad saves UTF-8 with a mark, UTF-16 and Windows-1252 as readily as the UTF-8 that TOML asks for.
+    """
+    for mark, name in ((codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be")):
+        if data.startswith(mark):
+            return name
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decoded(data: bytes) -> str:
+    return data.decode(encoding_of(data), "replace").removeprefix("\ufeff")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path`, with its permissions, if the body ends with no error."""
+    """A file that takes the place of `path`, with its permissions, if the body ends with no error.
+
+    A kill or a power cut leaves the old file or the new one.
+    """
     target = path.resolve()
     partial = target.with_name(f".{target.name}.{token_hex(4)}.partial")
     try:

@@ -1,6 +1,5 @@
 """Reads a rig file and checks its sections against each other."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Mapping
@@ -20,6 +19,7 @@ from .conditions import AtmosphereKey, Bases
 from .constants import ConstantTable, build_constants
 from .devices import DRIVERS, DeviceTable, device_table
 from .errors import InputError, RigKeyError, quoted, suggestion
+from .files import decoded
 from .journal import ArchiveTable, JournalTable
 from .models import ModelBuilder
 from .outputs import SECTIONS, OutputTable, output_table
@@ -78,22 +78,7 @@ def load_rig(path: str | Path) -> Rig:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: a rig file may have at most {MAX_BYTES >> 20} MiB")
-    return parse_rig(data.decode(encoding_of(data), "replace").removeprefix("\ufeff"), path)
-
-
-def encoding_of(data: bytes) -> str:
-    """One that gives the same bytes back, byte order mark included.
-
-    Notepad saves UTF-8 with a mark, UTF-16 and Windows-1252 as readily as the UTF-8 that TOML asks for.
-    """
-    for mark, name in ((codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be")):
-        if data.startswith(mark):
-            return name
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    return parse_rig(decoded(data), path)
 
 
 def parse_rig(text: str, path: str | Path = "rig.toml") -> Rig:

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ..fusion import Unit
 from .amounts import amount_in
-from .errors import RigKeyError, suggestion
+from .errors import RigKeyError, check_published
 from .schema import Period, Table, flatten
 
 
@@ -28,9 +28,8 @@ class PointSettings:
 def build_points(table: PointsTable, units: Mapping[str, Unit]) -> PointSettings:
     given, tolerance = flatten(table.tolerance), {}
     for key, names in (("values", table.values), ("tolerance", given)):
-        for name in (name for name in names if name not in units):
-            message = f'"{name}" is not a channel or an output of a model.{suggestion(name, units)}'
-            raise RigKeyError(f"points.{key}", message)
+        for name in names:
+            check_published(f"points.{key}", name, units)
     for name, amount in given.items():
         try:
             tolerance[name] = abs(amount_in(amount, units[name], difference=True))

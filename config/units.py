@@ -211,9 +211,14 @@ def _reduced(text: str, expression: str) -> Unit | None:
     return Unit(text, dimension, float(f"{factor:.15g}"), float(zero), difference="delta_" in str(parsed))
 
 
+def split_amount(text: object) -> re.Match[str] | None:
+    """Its groups are the number, and the unit or nothing."""
+    return _AMOUNT.fullmatch(text) if isinstance(text, str) and len(text) < 100 else None
+
+
 def parse_amount(text: object, dimension: Dimension) -> float:
     """A number with its unit, such as "100 ms", in SI."""
-    found = _AMOUNT.fullmatch(text) if isinstance(text, str) and len(text) < 100 else None
+    found = split_amount(text)
     if not found or not found[2]:
         raise ValueError(f'must be a number with its unit, in quotes, such as "2 {dimension}"')
     unit = parse_unit(found[2])

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import FuncFormatter, ScalarFormatter
 
 from ..config import InputError
 from .language import current, decimal
@@ -46,6 +46,11 @@ def figure(width: float, height: float) -> Iterator[Figure]:
 class _Ticks(ScalarFormatter):
     def __call__(self, x: float, pos: int | None = None) -> str:
         return decimal(super().__call__(x, pos))
+
+
+def plain_numbers() -> FuncFormatter:
+    """For a logarithmic axis: 0.01, and not a power of ten."""
+    return FuncFormatter(lambda value, _: decimal(f"{value:g}"))
 
 
 def _localise_ticks(drawn: Figure) -> None:

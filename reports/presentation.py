@@ -169,7 +169,7 @@ def _round_indications(report: Report) -> Array:
 def value_grid(report: Report, due: bool = True) -> TextTable:
     """The curve at round points."""
     curve, built, x = report.curve, report.curve.build(), _round_indications(report)
-    today, at_due = built.quantity(x), built.quantity(x, years_to_due(report)).expanded(COVERAGE)
+    today, at_due = built.quantity(x), built.quantity(x, years_to_due(report))
     k = coverage_factor(today.dof, COVERAGE)
     plain = report.format < 2 or curve.form == "polynomial"
     shown = "z.10g" if plain else f".{_places(report.instrument.resolution) - 1}f"
@@ -184,8 +184,8 @@ def value_grid(report: Report, due: bool = True) -> TextTable:
     columns[f"U\n{curve.unit}>"] = [expanded for _value, expanded in values]
     columns |= {"k>": [f"{each:.2f}" for each in k], _("dof") + ">": list(map(_dof_text, today.dof))}
     if report.drift and due:
-        columns[_("U when due") + f"\n{curve.unit}>"] = [rounded(0, each)[1] for each in at_due]
-        k_due = coverage_factor(built.quantity(x, years_to_due(report)).dof, COVERAGE)
+        k_due = coverage_factor(at_due.dof, COVERAGE)
+        columns[_("U when due") + f"\n{curve.unit}>"] = [rounded(0, each)[1] for each in k_due * at_due.u]
         columns["k >"] = [f"{each:.2f}" for each in k_due]
     return TextTable(list(columns), [list(row) for row in zip(*columns.values(), strict=True)]).local()
 

@@ -7,6 +7,7 @@ from pydantic import model_validator
 
 from ..channels import ChannelTable
 from ..endpoints import Socket, Url
+from ..outputs.base import has_secret
 from ..outputs.web import token_from
 from ..schema import FilePath
 from .base import DeviceTable
@@ -32,12 +33,10 @@ class PushDevice(MessageDevice):
 
     @model_validator(mode="after")
     def _is_not_open_by_accident(self) -> Self:
-        sources, address = (self.token_env is not None) + (self.token_file is not None), self.url.endpoint
-        if sources == 2:
-            raise ValueError("takes token_env or token_file, not both")
-        if sources and self.url == NO_PORT:
+        guarded, address = has_secret(self, "token"), self.url.endpoint
+        if guarded and self.url == NO_PORT:
             raise ValueError("its token is for lines, so it needs a url. HTTP takes the write token of [web]")
-        if not sources and isinstance(address, Socket) and not address.loopback:
+        if not guarded and isinstance(address, Socket) and not address.loopback:
             raise ValueError(
                 f"listens on {address}, beyond loopback, so it needs a token: "
                 'token_env = "RIGFUSE_PUSH_TOKEN", or token_file'

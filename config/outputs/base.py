@@ -34,6 +34,14 @@ def _printable(text: str) -> str:
 Label = Annotated[str, AfterValidator(_printable)]
 
 
+def has_secret(table: Table, stem: str) -> bool:
+    """For a validator: whether `stem`_env or `stem`_file is given. Raises ValueError if both are."""
+    given = [getattr(table, f"{stem}_{place}") is not None for place in ("env", "file")]
+    if all(given):
+        raise ValueError(f"takes {stem}_env or {stem}_file, not both")
+    return any(given)
+
+
 class Login(Table):
     """Secrets and certificates are read when a client connects, so that `check` needs none of them."""
 
@@ -43,9 +51,7 @@ class Login(Table):
 
     def check_login(self) -> None:
         """For a validator."""
-        if self.password_env is not None and self.password_file:
-            raise ValueError("takes password_env or password_file, not both")
-        if (self.password_env is not None or self.password_file) and not self.username:
+        if has_secret(self, "password") and not self.username:
             raise ValueError("a password needs a username")
 
     def password(self, section: str) -> str | None:

@@ -6,7 +6,7 @@ from pydantic import PlainValidator, model_validator
 
 from ..endpoints import socket_of, split_url
 from ..schema import FilePath, Period, Seconds
-from .base import ClientTable, Label, secret_from
+from .base import ClientTable, Label, has_secret, secret_from
 
 
 def _server(value: object) -> str:
@@ -38,12 +38,10 @@ class InfluxTable(ClientTable):
     def _names_one_api(self) -> Self:
         if (self.database is None) == (self.bucket is None):
             raise ValueError("needs either database (the 1.x API) or bucket (the version 2 API)")
-        if self.database and (self.org or self.token_env is not None or self.token_file):
+        if (has_secret(self, "token") or self.org) and self.database:
             raise ValueError("org, token_env and token_file belong with bucket, not with database")
         if self.bucket and (self.retention_policy or self.username):
             raise ValueError("retention_policy and username belong with database, not with bucket")
-        if self.token_env is not None and self.token_file:
-            raise ValueError("takes token_env or token_file, not both")
         self.check_credentials(self.secure, "https")
         return self
 

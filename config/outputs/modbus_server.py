@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from ...fusion import Plan
 from ..devices.modbus import Order
-from ..errors import RigKeyError, suggestion
+from ..errors import RigKeyError, check_published, suggestion
 from ..schema import flatten
 from .listening import RawServerTable
 
@@ -31,9 +31,7 @@ class ModbusServerTable(RawServerTable):
     def check(self, plan: Plan) -> None:
         published = plan.units
         for name in self.values:
-            if name not in published:
-                message = f'"{name}" is not a channel or an output of a model.{suggestion(name, published)}'
-                raise RigKeyError("modbus_server.values", message)
+            check_published("modbus_server.values", name, published)
         places = [(address, WIDTH, name, "values") for name, address in self.values.items()]
         places += [(address, 1, name, "alarms") for name, address in self.alarms.items()]
         for (start, width, first, _), (address, _, second, key) in pairwise(

@@ -6,9 +6,9 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from ...fusion import Plan
-from ..errors import RigKeyError, suggestion
+from ..errors import RigKeyError, check_published
 from ..schema import FilePath
-from .base import secret_from
+from .base import has_secret, secret_from
 from .listening import ListeningTable
 
 SHORTEST_TOKEN, LONGEST_TOKEN = 16, 512
@@ -26,19 +26,14 @@ class WebTable(ListeningTable):
 
     @model_validator(mode="after")
     def _is_not_open_by_accident(self) -> Self:
-        sources = (self.token_env is not None) + (self.token_file is not None)
-        if sources == 2:
-            raise ValueError("takes token_env or token_file, not both")
-        if not sources and not self.listen.loopback:
+        reads, writes = has_secret(self, "token"), has_secret(self, "write_token")
+        if not reads and not self.listen.loopback:
             raise ValueError(
                 f"listens on {self.listen}, beyond loopback, so it needs a token: "
                 'token_env = "RIGFUSE_WEB_TOKEN", or token_file'
             )
-        writers = (self.write_token_env is not None) + (self.write_token_file is not None)
-        if writers == 2:
-            raise ValueError("takes write_token_env or write_token_file, not both")
         # A token on loopback means a proxy, or other people on this computer.
-        if self.writable and sources and not writers:
+        if self.writable and reads and not writes:
             raise ValueError(
                 "is writable, and its token only reads, so it needs a second one: "
                 'write_token_env = "RIGFUSE_WRITE_TOKEN", or write_token_file'
@@ -48,9 +43,7 @@ class WebTable(ListeningTable):
     def check(self, plan: Plan) -> None:
         names = plan.units
         for place, name in enumerate(self.headline or (), 1):
-            if name not in names:
-                message = f'"{name}" is not a channel or an output of a model.{suggestion(name, names)}'
-                raise RigKeyError(f"web.headline[{place}]", message)
+            check_published(f"web.headline[{place}]", name, names)
 
     def tokens(self) -> tuple[str | None, str | None]:
         """To read, and to write. They are read when the server starts, so that `check` needs no secret."""

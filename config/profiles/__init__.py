@@ -7,7 +7,6 @@ used is added to the rig's, under [profiles], so that a journal says what its sc
 import json
 import tomllib
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,6 +14,7 @@ from pydantic import Field
 
 from ..devices import DRIVERS
 from ..errors import RigKeyError, quoted, suggestion
+from ..files import decoded
 from ..schema import Range, Table, UnitText, validate
 
 MAX_BYTES = 1 << 20
@@ -90,9 +90,7 @@ def _read(name: str, key: str, base: Path) -> str:
         raise RigKeyError(key, f"{name} cannot be read: {getattr(error, 'strerror', error)}") from None
     if len(data) > MAX_BYTES:
         raise RigKeyError(key, f"{name} is larger than {MAX_BYTES >> 20} MiB")
-    with suppress(UnicodeDecodeError):
-        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    return data.decode("cp1252", "replace")
+    return decoded(data)
 
 
 def _parse(text: str, name: str, key: str) -> Profile:

@@ -8,13 +8,14 @@ import numpy as np
 from ..arrays import some
 from ..context import Context
 from ..riser.attenuation import Beam
-from ..riser.fractions import elevation, positive, unphysical
+from ..riser.fractions import elevation, unphysical
 from ..riser.steadiness import Steadiness
 from ..uncertainty.flags import combine
 from ..uncertainty.functions import exp
 from ..uncertainty.quantity import Quantity
 from ..units import AREA, DENSITY, FREQUENCY, LENGTH, MASS, NONE, TIME, Unit
 from .base import Input, Keys, Model, is_amount
+from .metering import positive
 
 # Above this standard uncertainty of the attenuation, the logarithm is too far from linear: about 16 counts.
 FEW_COUNTS = 0.25

@@ -1,10 +1,11 @@
 """The solid fraction between two taps, from the weight that the pressure difference carries."""
 
 from ..context import Context
-from ..riser.fractions import elevation, positive, unphysical
+from ..riser.fractions import elevation, unphysical
 from ..uncertainty.quantity import Quantity
 from ..units import DENSITY, LENGTH, NONE, PRESSURE, STANDARD_GRAVITY, Unit
 from .base import Keys, Model
+from .metering import positive
 
 
 class PressureGradient(Model):

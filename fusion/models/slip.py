@@ -1,12 +1,10 @@
 """The velocities of gas and solids in a riser, from their flows and the solid fraction."""
 
-import math
-
 from ..context import Context
-from ..riser.fractions import positive
 from ..uncertainty.quantity import Quantity
 from ..units import AREA, DENSITY, LENGTH, MASS_FLOW, NONE, VELOCITY, VOLUME_FLOW, Unit
 from .base import Keys, Model
+from .metering import circle, positive
 
 # Above this relative uncertainty of the fraction, the interval of its reciprocal is far from symmetric.
 NONLINEAR = 0.25
@@ -28,7 +26,7 @@ class Slip(Model):
 
     def evaluate(self, context: Context) -> dict[str, Quantity]:
         fraction, diameter = context[self.fraction.name], positive(context[self.diameter.name])
-        gas = context[self.gas_flow.name] / (math.pi / 4 * diameter * diameter * positive(1 - fraction))
+        gas = context[self.gas_flow.name] / (circle(diameter) * positive(1 - fraction))
         volume_flux = context[self.solid_flux.name] / positive(context[self.solid_density.name])
         solids = volume_flux / fraction.spoiled("no_solids", fraction.value <= 0)
         vague = context.decide(

@@ -17,10 +17,6 @@ def elevation(keys: Keys) -> float | None:
     return height
 
 
-def positive(quantity: Quantity) -> Quantity:
-    return quantity.spoiled("out_of_range", quantity.value <= 0)
-
-
 def unphysical(name: str, fraction: Quantity, context: Context) -> Mask:
     """Above one, or further below zero than its uncertainty explains."""
     return context.decide(

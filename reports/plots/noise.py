@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ...config import Array
 from ...fusion.series.survey import Survey
-from ..figures import BLUE, GREY, ORANGE, figure, save
-from ..language import _, decimal
+from ..figures import BLUE, GREY, ORANGE, figure, plain_numbers, save
+from ..language import _
 
 MAX_PANELS = 12
 _MAX_POINTS = 4000
@@ -42,7 +42,7 @@ def draw_noise(channels: Sequence[tuple[str, str, Array, Array, Survey]], path: 
             wide = deviations.max() > 300 * white[-1]
             allan.yaxis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 3)))
             for axis in (allan.xaxis, allan.yaxis):
-                axis.set_major_formatter(FuncFormatter(lambda value, _: decimal(f"{value:g}")))
+                axis.set_major_formatter(plain_numbers())
                 axis.set_minor_formatter(NullFormatter())
         axes[-1, 0].set_xlabel(_("time (s)"))
         axes[-1, 1].set_xlabel(_("averaging time (s)"))

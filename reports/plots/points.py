@@ -28,12 +28,8 @@ def label_numbers(table: PointTable, key: str) -> list[float] | None:
     """A label's numbers, if all are numbers with the same unit or none. NaN for a point without it."""
     texts = [point.window.labels.get(key, "") for point in table.points]
     found = [re.fullmatch(rf"({NUMBER})\s*(\D*)", text) for text in texts]
-    if (
-        len({each[2] if each else None for each, text in zip(found, texts, strict=True) if text} | {None})
-        != 2
-    ):
-        return None
-    if any(text and not each for each, text in zip(found, texts, strict=True)):
+    units = {each and each[2] for each, text in zip(found, texts, strict=True) if text}
+    if len(units) != 1 or None in units:
         return None
     return [float(each[1].replace(",", ".")) if each else math.nan for each in found]
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ...config import Array
 from ...fusion.riser.reference import LIMIT, Chart
 from ...fusion.riser.sections import sections
 from ...fusion.units import STANDARD_GRAVITY
-from ..figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure, save
+from ..figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure, plain_numbers, save
 from ..language import _, decimal, said
 from ..riser_profile import Measured, SolvedProfile, profile_title
 
@@ -72,7 +72,7 @@ def draw_profile(solved: SolvedProfile, path: Path) -> None:
 
         # Linear near zero, where a measured fraction may be negative.
         fraction.set_xscale("symlog", linthresh=0.1, linscale=0.3)
-        fraction.xaxis.set_major_formatter(FuncFormatter(lambda value, _: decimal(f"{value:g}")))
+        fraction.xaxis.set_major_formatter(plain_numbers())
         if fraction.dataLim.x0 > 0.1:
             fraction.set_xlim(fraction.dataLim.x0 / 1.2, fraction.dataLim.x1 * 1.2)
             fraction.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -82,7 +82,7 @@ def draw_profile(solved: SolvedProfile, path: Path) -> None:
         pressure.set(xlabel=_("pressure drop from the inlet, Pa"))
         slip.set(xscale="log", xlabel=_("slip factor, U_g/U_s"))
         slip.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        slip.xaxis.set_major_formatter(FuncFormatter(lambda value, _: decimal(f"{value:g}")))
+        slip.xaxis.set_major_formatter(plain_numbers())
         slip.xaxis.set_minor_formatter(NullFormatter())
         slip.set_xlim(left=min(1.0, slip.get_xlim()[0]))
         for ax in rows[0]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ...fusion.riser.planning import Planner
-from ..figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure, save
+from ..figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure, plain_numbers, save
 from ..language import _, decimal
 from ..riser import CountingPlan
 
@@ -29,7 +29,7 @@ def draw_plan(planners: Mapping[str, Planner], plan: CountingPlan, path: Path) -
                 axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
                 axis.set_minor_formatter(NullFormatter())
             for axis in (left.xaxis, left.yaxis, right.yaxis):
-                axis.set_major_formatter(FuncFormatter(lambda value, _: decimal(f"{value:g}")))
+                axis.set_major_formatter(plain_numbers())
         note = _(
             "Counts are those that the empty pipe gives in one gate. Percentages are of the pipe's volume."
         )
@@ -75,6 +75,6 @@ def _by_counts(axes: Axes, planner: Planner, rate: float, plan: CountingPlan) ->
     above = axes.secondary_xaxis(
         "top", functions=(lambda n: np.divide(n, rate), lambda gate: np.multiply(gate, rate))
     )
-    above.xaxis.set_major_formatter(FuncFormatter(lambda value, _: decimal(f"{value:g}")))
+    above.xaxis.set_major_formatter(plain_numbers())
     above.set_xlabel(_("gate, s"))
     axes.legend(loc="upper right", fontsize=8.5)

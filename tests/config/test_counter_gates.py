@@ -13,8 +13,15 @@ DEVICES = {
 }
 
 
-def gauge(driver, gate, scale=1):
-    device, channel = DEVICES[driver]
+RUNNING = (
+    'mode = "running"\nmax_rate = "20000 count/s"',
+    'address = 0\ntype = "uint32"\n'
+    '[channels.timed]\ndevice = "counter"\nrole = "gate"\naddress = 2\ntype = "uint32"\nunit = "ms"',
+)
+
+
+def gauge(driver, gate, scale=1, keys=None):
+    device, channel = keys or DEVICES[driver]
     return rig_of(f"""
         [devices.counter]
         driver = "{driver}"
@@ -63,6 +70,13 @@ def test_a_scale_must_explain_another_gate(driver, gate, doubted):
     rig = gauge(driver, gate, scale=30)
     assert ("gate_mismatch" in evaluate(rig, counts=20)["beam.solid_fraction"]["flags"]) == doubted
     assert any('Write "2 s" or "60 s"' in notice for notice in rig.plan.notices) == doubted
+
+
+def test_a_running_scalers_gate_varies_so_only_its_own_is_taken():
+    for gate in ("2 s", "two"):
+        with pytest.raises(InputError, match=r'models\.beam\.gate: .* Write gate = "timed"'):
+            gauge("scaler", gate, keys=RUNNING)
+    assert "beam.solid_fraction" in gauge("scaler", "timed", keys=RUNNING).plan.units
 
 
 def test_the_ortec_timer_counts_tenths():
