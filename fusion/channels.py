@@ -82,6 +82,13 @@ class ChannelBank:
         self._scale = _column(c.scale for c in channels)
         self._offset = _column(c.offset for c in channels)
         self._low, self._high = (_column(c.range[end] for c in channels) for end in (0, 1))
+        # Between these, an indication is in range and its raw reading is no overload code.
+        reach = 1e30 * np.abs(self._scale)
+        self._usual = (
+            np.maximum(self._low, self._offset - reach),
+            np.minimum(self._high, self._offset + reach),
+        )
+        self._scaled = any((c.scale, c.offset) != (1, 0) for c in channels)
         self._invalid = _padded([_codes(c.invalid) for c in channels], math.nan)
         self._fixed = _padded([[p.fixed for p in c.components] for c in channels])
         self._relative = _padded([[p.relative for p in c.components] for c in channels])
@@ -101,6 +108,8 @@ class ChannelBank:
 
         curves = [c.curve if isinstance(c.curve, Polynomial) else _IDENTITY for c in channels]
         self._span = [_column(curve.span[end] for curve in curves) for end in (0, 1)]
+        self._curved = any(curve is not _IDENTITY for curve in curves)
+        self._spanned = bool(np.isfinite(self._span).any())
         terms = max((len(curve.coefficients) for curve in curves), default=1)
         errors = max((len(curve.errors) for curve in curves), default=0)
         self._polynomials = np.zeros((1 + errors, len(channels), terms))
@@ -117,28 +126,24 @@ class ChannelBank:
         slots = len(self._fixed)
         self._slots = [
             np.r_[: len(sources), slots : slots + len(curve.sources)].astype(int)
+            if curve.sources and len(sources) < slots
+            else slice(len(sources) + len(curve.sources))
             for sources, curve in zip(own, curves, strict=True)
         ]
 
     def calibrate(self, readings: Readings) -> Calibrated:
         raw, flags = readings.raw, {}
-        x = raw * self._scale + self._offset
-        faulty = readings.faults != 0
-        invalid = ~np.isfinite(x) | overloaded(raw)
+        x = raw * self._scale + self._offset if self._scaled else raw.astype(float)
+        usual = every(x > self._usual[0]) and every(x < self._usual[1]) and not some(readings.faults)
         if len(self._invalid):
-            invalid |= np.logical_or.reduce(raw == self._invalid)
-        if self._any_counts:
-            invalid |= self._counts & (raw < 0)
-        beyond = outside(x, self._low, self._high)
-        if self._loops or self._statuses or some(faulty | invalid | beyond):
-            for code in np.unique(readings.faults[faulty]):
-                _raise(flags, Fault(code).flag, readings.faults == code)
-            absent = spoilt(readings.faults)
-            _raise(flags, "invalid", invalid & ~absent)
-            x[absent | invalid] = np.nan
-            self._diagnose(raw, x, beyond, flags)
-            _raise(flags, "out_of_range", beyond & ~np.isnan(x))
-            x[beyond] = np.nan
+            usual = usual and not some(raw == self._invalid)
+        if (
+            not usual
+            or self._loops
+            or self._statuses
+            or (self._any_counts and some(self._counts & (raw < 0)))
+        ):
+            self._screen(readings, x, flags)
 
         zeroed = [(zero, self.row[zero.channel], zero.holds(readings)) for zero in self.zeros]
         for zero, row, scans in zeroed:
@@ -154,7 +159,6 @@ class ChannelBank:
                 x[row, unknown] = np.nan
                 flags.setdefault(row, {})["no_uncertainty"] = unknown
 
-        values, slopes = horner(self._polynomials, x)
         for zero, row, scans in zeroed:
             for slot, part in enumerate(self.channels[row].components):
                 if part.zeroed:
@@ -162,10 +166,15 @@ class ChannelBank:
                 elif part.relative and part.source.effect == "systematic":
                     spread[slot, row] -= part.relative * zero.at * scans
             spread[self._zero_slots[zero.id], row] += zero.u * scans
-        value, parts = values[0], np.concatenate([spread * slopes[0], values[1:]])
+        if self._curved:
+            values, slopes = horner(self._polynomials, x)
+            value, parts = values[0], np.concatenate([spread * slopes[0], values[1:]])
+        else:
+            value, parts = x.copy(), spread + 0 * x if self._reported else spread
         squares = parts * parts
         variance = np.add.reduce(squares)
-        _raise(flags, "extrapolated", outside(x, *self._span))
+        if self._spanned:
+            _raise(flags, "extrapolated", outside(x, *self._span))
         if not every(finite := np.isfinite(value + variance)):
             overflow = ~finite & ~np.isnan(x)
             value[overflow] = np.nan
@@ -176,6 +185,22 @@ class ChannelBank:
             shares = np.concatenate([squares[: len(spread)], squares[len(spread) :].sum(axis=0)[None]])
             dof = welch_satterthwaite(variance, shares, self._dofs)
         return Calibrated(x, spread, value, parts, np.sqrt(variance), dof, flags)
+
+    def _screen(self, readings: Readings, x: Array, flags: dict[int, dict[str, Mask]]) -> None:
+        """Flag the readings that are in trouble, and take those that are no use out of `x`."""
+        raw, faults = readings.raw, readings.faults
+        invalid = (
+            ~np.isfinite(x) | overloaded(raw) | (raw == self._invalid).any(axis=0) | self._counts & (raw < 0)
+        )
+        beyond = outside(x, self._low, self._high)
+        for code in np.unique(faults[faults != 0]):
+            _raise(flags, Fault(code).flag, faults == code)
+        absent = spoilt(faults)
+        _raise(flags, "invalid", invalid & ~absent)
+        x[absent | invalid] = np.nan
+        self._diagnose(raw, x, beyond, flags)
+        _raise(flags, "out_of_range", beyond & ~np.isnan(x))
+        x[beyond] = np.nan
 
     def _diagnose(self, raw: Array, x: Array, beyond: Mask, flags: dict[int, dict[str, Mask]]) -> None:
         """Flag what the instruments say of their readings, and take those that they disown out of `x`."""

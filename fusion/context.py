@@ -41,7 +41,8 @@ class Context:
         self.quantities: dict[str, Quantity] = {}  # in SI, by name
         self.decisions: dict[str, Any] = {}
         self.rows = rows
-        self._behind = behind or {}
+        self.behind = behind or {}  # the rows of the channels behind each value
+        self.undecided: set[str] = set()  # the models that took a shortcut, and so have left no decisions
         # The pipeline sets these three.
         self.watch = _NOTHING_SEEN
         self.prompt: Mapping[
@@ -58,14 +59,14 @@ class Context:
 
     def renewed(self, name: str) -> Mask:
         """The scans on which some channel behind this value has a new reading; all, if there is none."""
-        rows = self._behind.get(name, ())
+        rows = self.behind.get(name, ())
         if not len(rows):
             return np.ones(len(self.readings), bool)
         return np.logical_or.reduce(self.readings.fresh[rows])
 
     def unanswered(self, name: str) -> Mask:
         """The scans on which the device of some channel behind this value has not replied."""
-        return (self.readings.faults[self._behind.get(name, [])] == Fault.NO_REPLY).any(axis=0)
+        return (self.readings.faults[self.behind.get(name, [])] == Fault.NO_REPLY).any(axis=0)
 
     def watched(self, value: Quantity, row: int, watch: Watch) -> Quantity:
         """A channel's value, with what its earlier readings say of it."""
@@ -78,11 +79,11 @@ class Context:
 
     def measured(self, name: str) -> bool:
         """Whether any channel is behind this value."""
-        return len(self._behind.get(name, ())) > 0
+        return len(self.behind.get(name, ())) > 0
 
     def clipped(self, name: str) -> Mask:
         """The scans on which a value is bad for its very size, as its instruments all gave numbers."""
-        rows, quantity = self._behind.get(name, []), self[name]
+        rows, quantity = self.behind.get(name, []), self[name]
         given = np.isfinite(self.readings.raw[rows]) & ~spoilt(self.readings.faults[rows])
         return quantity.bad & (given.all(axis=0) | quantity.flags.get("out_of_range", False))
 
@@ -91,7 +92,7 @@ class Context:
 
         def find() -> Mask:
             found = np.zeros(1, bool)
-            for row in self._behind.get(name, ()):
+            for row in self.behind.get(name, ()):
                 if self.watch.channels and self.watch.channels[row].unit.dimension == PRESSURE:
                     found = found | self.watch.pulsating(row)
             return found

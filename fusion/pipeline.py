@@ -3,28 +3,33 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .arrays import Array, every, some
+from .arrays import Array, every
 from .channels import Channel, ChannelBank
 from .context import Context
 from .curves.base import Polynomial
 from .models import Model
 from .models.base import Atmosphere
 from .readings import Readings
+from .scalar.shortcut import Shortcut
 from .series.curvature import curvature
 from .series.watch import Watch
 from .uncertainty.flags import BAD, UNCERTAIN, Flags, casts_doubt
 from .uncertainty.quantity import Constant, Quantity
 from .uncertainty.sources import DEFAULT_COVERAGE, coverage_factor
 from .units import Unit
-from .zeros import ZEROS, Zeros
+from .zeros import ZEROS, Zero, Zeros
 
 _FROZEN = ".frozen"  # in the memory, where no model can have that name
+# Recording a shortcut holds up the next scan, so it may take only so many steps for each second between two.
+RECORDING_PACE, LONGEST_RECORDING = 15_000, 5_000
 
 
 @dataclass(frozen=True)
@@ -145,6 +150,9 @@ class Pipeline:
         self.units = tuple(unit.text for unit in units.values())
         self.row = {name: i for i, name in enumerate(self.names)}
         self._k = float(coverage_factor(np.inf, plan.coverage))
+        rows = [[self.row[name] for name, _ in step.outputs.values()] for step in plan.steps]
+        self._rows = [slice(own[0], own[-1] + 1) for own in rows]
+        self._clock = math.nan  # of the last single scan
         self.use_curves({})
 
         used = {name for step in plan.steps for name in step.inputs}
@@ -206,10 +214,19 @@ class Pipeline:
         """
         channels = [replace(c, curve=curves[c.name]) if c.name in curves else c for c in self.plan.channels]
         self._zeros: Zeros | None = curves.get(ZEROS)
-        self._unzeroed, self.bank = channels, ChannelBank(channels)
+        self._unzeroed = channels
+        self._use_zeros(())
         self._other_curves = {
             i: c.curve for i, c in enumerate(channels) if c.curve and not isinstance(c.curve, Polynomial)
         }
+
+    def _use_zeros(self, zeros: tuple[Zero, ...]) -> None:
+        self.bank = ChannelBank(self._unzeroed, zeros)
+        # The old ones would not be used again, as the channels now have other sources.
+        self.shortcuts = [
+            Shortcut(step.inputs, self.plan.constants, rows) if step.model.pure else None
+            for step, rows in zip(self.steps, self._rows, strict=True)
+        ]
 
     def memory(self) -> dict[str, Any]:
         """What the models must remember across a restart, as plain JSON data by model name."""
@@ -232,31 +249,48 @@ class Pipeline:
 
     def evaluate(self, readings: Readings, kind: type[Context] = Context) -> Results:
         if self._zeros and (zeros := self._zeros.during(readings)) != self.bank.zeros:
-            self.bank = ChannelBank(self._unzeroed, zeros)
+            self._use_zeros(zeros)
         numbers = np.empty((4, len(self.names), len(readings)))
         context = kind(readings, self.bank.row, self._behind)
         context.prompt, context.curvature = self._prompt, self._curvature
         # Arithmetic on a bad reading is routine here; `checked` turns its outcome into a quality.
         with np.errstate(all="ignore"):
             flags = self._calibrate(context, numbers)
-            for step, channels in zip(self.steps, self._channels_behind, strict=True):
-                age = np.fmax.reduce(numbers[3, channels], initial=0.0)
-                for output, quantity in step.evaluate(context).items():
-                    name, unit = step.outputs[output]
-                    context.quantities[name] = quantity = quantity.checked()
-                    self._record(numbers, flags, self.row[name], quantity, unit)
-                    numbers[3, self.row[name]] = age
+            if self.steps:
+                self._run_steps(context, numbers, flags)
 
         quality = np.zeros(numbers.shape[1:], np.uint8)
         for row, raised in flags.items():
             for word, scans in raised.items():
                 if casts_doubt(word):
                     quality[row, scans] = UNCERTAIN
-        bad = ~np.isfinite(numbers[0] + numbers[2])
-        if some(bad):
-            quality[bad] = BAD
-            numbers[:, bad] = np.nan
+        if not every(finite := np.isfinite(numbers[0] + numbers[2])):
+            quality[~finite] = BAD
+            numbers[:, ~finite] = np.nan
         return Results(self.names, self.units, numbers, quality, flags, context)
+
+    def _run_steps(self, context: Context, numbers: Array, flags: dict[int, Flags]) -> None:
+        single, spare = numbers.shape[2] == 1 and type(context) is Context, 0.0
+        if single:
+            before, self._clock = self._clock, context.readings.clock.item()
+            spare = min(abs(self._clock - before) * RECORDING_PACE, LONGEST_RECORDING)
+        for step, shortcut, rows, channels in zip(
+            self.steps, self.shortcuts, self._rows, self._channels_behind, strict=True
+        ):
+            numbers[3, rows] = np.fmax.reduce(numbers[3].take(channels, 0), initial=0.0)
+            if single and shortcut and shortcut.evaluate(context, numbers, flags):
+                context.undecided.add(step.model.name)
+                continue
+            self._run(step, context, numbers, flags)
+            if single and shortcut and shortcut.is_due() and spare > 0:
+                shortcut.record(partial(self._run, step), context, numbers, spare)
+                spare = 0.0
+
+    def _run(self, step: Step, context: Context, numbers: Array, flags: dict[int, Flags]) -> None:
+        for output, quantity in step.evaluate(context).items():
+            name, unit = step.outputs[output]
+            context.quantities[name] = quantity = quantity.checked()
+            self._record(numbers, flags, self.row[name], quantity, unit)
 
     def _calibrate(self, context: Context, numbers: Array) -> dict[int, Flags]:
         """Fill in the channels' rows, and give the context what the models need."""
@@ -288,15 +322,15 @@ class Pipeline:
         if self._relative and not every(own[1]):
             for row in (row for row in self._relative if not every(own[1, row])):
                 flags[row] = {**flags.get(row, {}), "zero_uncertainty": own[1, row] == 0}
-        own[3] = np.where(np.isnan(own[0]), np.nan, context.readings.age)
+        own[3] = np.where(np.isnan(own[0]), np.nan, context.readings.age) if flags else context.readings.age
 
         context.quantities.update(self.plan.constants)
         for row in self._used:
             channel = bank.channels[row]
             quantity = corrected[row] if row in corrected else bank.quantity(block, row)
-            context.quantities[channel.name] = quantity.chain(
-                channel.unit.to_si(quantity.value), channel.unit.factor
-            )
+            if (unit := channel.unit).factor != 1 or unit.offset:
+                quantity = quantity.chain(unit.to_si(quantity.value), unit.factor)
+            context.quantities[channel.name] = quantity
         return flags
 
     def _record(

@@ -132,6 +132,9 @@ class Model(ABC):
     cumulative = False
     # Whether its outputs are linear in its inputs, which spares an average of them some work.
     linear = False
+    # Whether `evaluate` keeps nothing, and goes by its inputs and the context alone. Single scans of such a
+    # model are repeated from a recording of its arithmetic, where one can be made.
+    pure = False
     # The inputs that it weighs against each other, each of which therefore needs an uncertainty.
     merges: Sequence[str] = ()
     # What the user should hear of a rig file that is valid all the same.

@@ -48,6 +48,8 @@ def headline(name: str, column: Column, context: Context) -> dict[str, Quantity]
 
 
 class Holdup(Model):
+    pure = True
+
     def __init__(self, name: str, keys: Keys) -> None:
         super().__init__(name, keys)
         self.liquid = keys.input("liquid_height", LENGTH)

@@ -35,8 +35,13 @@ class Column:
 Stated = dict[str, tuple[Quantity, Array]]
 
 
+def _bare(quantity: Quantity) -> Quantity:
+    """Its value and flags. What propagation made of its errors would only be thrown away."""
+    return Quantity(quantity.value, flags=quantity.flags)
+
+
 def panel_methods(name: str, column: Column, context: Context) -> dict[str, Quantity]:
-    holdup = column.liquid / column.taps
+    holdup = _bare(column.liquid) / _bare(column.taps)
     stated = (
         _classic(name, column, holdup, context)
         | _optical(column, holdup)
@@ -48,14 +53,20 @@ def panel_methods(name: str, column: Column, context: Context) -> dict[str, Quan
     }
 
 
+def _rss(first: Array, *others: Array) -> Array:
+    """Several times as fast as numpy's `hypot`."""
+    return np.sqrt(sum((each * each for each in others), first * first))
+
+
 def _u_fraction(height: Array, u: Array, taps: Quantity) -> Array:
-    return np.hypot(u / taps.value, height * taps.u / taps.value**2)
+    return _rss(u / taps.value, height * taps.u / taps.value**2)
 
 
 def _classic(name: str, column: Column, holdup: Quantity, context: Context) -> Stated:
     liquid, taps, water, oil = column.liquid, column.taps, column.fluids.water, column.fluids.oil
-    ratio = oil / water
-    heights = {n: (head - ratio * liquid) / (1 - ratio) for n, head in column.heads.items()} | column.optical
+    ratio = _bare(oil) / _bare(water)
+    heights = {n: (_bare(head) - ratio * _bare(liquid)) / (1 - ratio) for n, head in column.heads.items()}
+    heights |= {n: _bare(optical) for n, optical in column.optical.items()}
 
     def variances() -> list[Array]:
         delta = water.value - oil.value
@@ -69,13 +80,13 @@ def _classic(name: str, column: Column, holdup: Quantity, context: Context) -> S
     merged, u_height = context.decide(f"{name}.classic", lambda: weighted_mean(heights, variances()))
     height = merged.estimate(heights)
     u_water = _u_fraction(height.value, u_height, taps)
-    fraction = height / taps
+    fraction = height / _bare(taps)
     return {
         "classic.water_height": (height, u_height),
         "classic.water_holdup": (fraction, u_water),
         "classic.oil_holdup": (
             holdup - fraction,
-            np.hypot(_u_fraction(liquid.value, liquid.u, taps), u_water),
+            _rss(_u_fraction(liquid.value, liquid.u, taps), u_water),
         ),
     }
 
@@ -83,8 +94,8 @@ def _classic(name: str, column: Column, holdup: Quantity, context: Context) -> S
 def _optical(column: Column, holdup: Quantity) -> Stated:
     liquid, taps = column.liquid, column.taps
     height = next(iter(column.optical.values()), _NO_DETECTOR)
-    fraction = height / taps
-    u_oil = _u_fraction(liquid.value - height.value, np.hypot(height.u, liquid.u), taps)
+    fraction = _bare(height) / _bare(taps)
+    u_oil = _u_fraction(liquid.value - height.value, _rss(height.u, liquid.u), taps)
     return {
         "optical.water_holdup": (fraction, _u_fraction(height.value, height.u, taps)),
         "optical.oil_holdup": (holdup - fraction, u_oil),
@@ -102,15 +113,16 @@ def _mixed(name: str, column: Column, holdup: Quantity, context: Context) -> Sta
         terms = [
             np.where(w == 0, 0.0, w * head.u) for w, head in zip(mean.weights, heads.values(), strict=True)
         ]
-        return mean, np.hypot.reduce(terms)
+        return mean, _rss(*terms)
 
     mean, u_head = context.decide(f"{name}.mixed", mean_head)
-    head = mean.estimate(heads)
-    oil = (holdup * (1 - fluids.air / fluids.water) - head / taps) / (1 - fluids.oil / fluids.water)
+    head = mean.estimate({n: _bare(each) for n, each in heads.items()})
+    of_air, of_oil = (_bare(fluid) / _bare(fluids.water) for fluid in (fluids.air, fluids.oil))
+    oil = (holdup * (1 - of_air) - head / _bare(taps)) / (1 - of_oil)
     delta = fluids.water.value - fluids.oil.value
     gain = fluids.water.value / (taps.value * delta)
-    u_oil = gain * np.hypot(u_head, (liquid.value - head.value) * fluids.oil.u / delta)
+    u_oil = gain * _rss(u_head, (liquid.value - head.value) * fluids.oil.u / delta)
     return {
-        "mixed.water_holdup": (holdup - oil, np.hypot(_u_fraction(liquid.value, liquid.u, taps), u_oil)),
+        "mixed.water_holdup": (holdup - oil, _rss(_u_fraction(liquid.value, liquid.u, taps), u_oil)),
         "mixed.oil_holdup": (oil, u_oil),
     }

@@ -9,7 +9,7 @@ _UNDETECTED = "below_detection_limit"
 
 
 class Merge(Model):
-    linear = True
+    linear = pure = True
 
     def __init__(self, name: str, keys: Keys) -> None:
         super().__init__(name, keys)

@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array, Mask, some
 from ..uncertainty.quantity import Quantity, align
 from ..uncertainty.reconciling import Reconciled
-from .bias import AGREE, DISAGREE, STRETCH, LastingBias, Scans, shrinking_in
+from .bias import AGREE, DISAGREE, LastingBias, Scans
 from .watch import Watch
 
 Reconciler = Callable[
@@ -38,7 +38,7 @@ def over_time(
         own = found.first.at(at).u(found.covariance[at])
         return np.array([verdicts, np.max(means.widening / np.where(own > 0, own, np.inf), axis=1)])
 
-    def look() -> Array | None:
+    def look(watch: Watch) -> Array | None:
         if count != len(watch.readings):
             return None
         basis, parts = align(list(inputs.values()))
@@ -52,8 +52,7 @@ def over_time(
             watch.readings.fresh,
             found.first.consistent & ~np.isnan(found.first.values[:, 0]),
         )
-        kept = watch.kept(("bias", name, *inputs), LastingBias)
-        return kept.advance(basis, scans, watch.checkpoints.every(STRETCH), shrinking_in(watch), judge)
+        return watch.kept(("bias", name, *inputs), LastingBias).advance(basis, scans, watch, judge)
 
     seen = watch.see(("bias", name), look)
     if seen is None or not some(seen[0] != AGREE):

@@ -20,23 +20,18 @@ FEWEST = 8  # scans
 # A verdict is the number of the input to leave out, or one of these.
 AGREE, DISAGREE = -1, -2
 
-# For a noise source and each test: the variance of its mean over that of one scan. It is given the
-# tests' scans, their counts of scans and of new readings by channel, and whether to allow for correlation.
-Shrinking = Callable[[Source, Array, Array, Array, bool], Array]
 # In place of a merge's test. From the means, their errors and the tests' scans: verdicts and widenings.
 Judge = Callable[[Array, Array, Array], Array]
 
 
-def shrinking_in(watch: Watch) -> Shrinking:
-    def shrinking(source: Source, at: Array, scans: Array, fresh: Array, correlated: bool) -> Array:
-        row = watch.row_of(source)
-        readings = scans if row is None else np.maximum(fresh[row], 1)
-        if row is None or not correlated:
-            return 1 / readings
-        spans = {scan: watch.span_at(source, row, scan)[0] for scan in set(at.tolist())}
-        return inflation(np.array([spans[scan] for scan in at.tolist()]), readings) / readings
-
-    return shrinking
+def _shrinking(watch: Watch, source: Source, at: Array, sums: _Sums, correlated: bool) -> Array:
+    """For a noise source and each test, on the scans `at`: the variance of its mean over that of one scan."""
+    row = watch.row_of(source)
+    readings = sums.scans if row is None else np.maximum(sums.fresh[row], 1)
+    if row is None or not correlated:
+        return 1 / readings
+    spans = {scan: watch.span_at(source, row, scan)[0] for scan in set(at.tolist())}
+    return inflation(np.array([spans[scan] for scan in at.tolist()]), readings) / readings
 
 
 class Scans(NamedTuple):
@@ -69,15 +64,13 @@ class LastingBias:
         self._stretches: dict[bytes, _Sums] = {}
         self._verdict = np.array([[AGREE], [0.0]])
 
-    def advance(
-        self, basis: Basis, scans: Scans, at: list[int], shrinking: Shrinking, judge: Judge | None = None
-    ) -> Array:
-        """By scan: the verdict, and the widening that goes with DISAGREE."""
+    def advance(self, basis: Basis, scans: Scans, watch: Watch, judge: Judge | None = None) -> Array | None:
+        """By scan: the verdict, and the widening that goes with DISAGREE. None is AGREE on all."""
         if basis is not self._basis:
             scans = self._on_own_basis(basis, scans)
         self._pending.append(scans)
-        if not at:
-            return self._verdict
+        if not (at := watch.checkpoints.every(STRETCH)):
+            return None if self._verdict.item(0) == AGREE else self._verdict
         joined = scans
         if len(self._pending) > 1:
             joined = Scans(*(np.concatenate(each, axis=-1) for each in zip(*self._pending, strict=True)))
@@ -87,14 +80,17 @@ class LastingBias:
 
         where = np.repeat(at, len(WINDOWS))
         found = np.array([np.full(len(where), float(AGREE)), np.zeros(len(where))])
-        tested = (windows.scans >= FEWEST) & ~self._mended(windows)
+        tested = windows.scans >= FEWEST
         # Most pass even as if all noise were white, which is quick.
         for correlated in (False, True):
             if some(tested):
-                found[:, tested] = self._test(
-                    windows.only(tested), where[tested], shrinking, correlated, judge
-                )
+                found[:, tested] = self._test(windows.only(tested), where[tested], watch, correlated, judge)
                 tested &= found[0] != AGREE
+            if some(tested) and not correlated:
+                tested &= ~(mended := self._mended(windows))
+                found[:, mended] = [[AGREE], [0.0]]
+        if not some(tested) and self._verdict.item(0) == AGREE:
+            return None
         # Of a checkpoint's windows, the first that names an input, or else the last that disagrees.
         found = found.reshape(2, len(at), -1)
         rank = np.where(
@@ -124,7 +120,7 @@ class LastingBias:
 
     def _windows(self, scans: Scans, ends: Array) -> _Sums:
         """Close the stretches that end here. Gives each one's windows, over the scans like its last."""
-        usable, starts, longest = np.isfinite(scans.values), np.r_[0, ends[:-1]], WINDOWS[-1]
+        usable, starts, longest = np.isfinite(scans.values), np.concatenate([[0], ends[:-1]]), WINDOWS[-1]
         # Only differences matter, and their sums lose nothing to rounding.
         values = scans.values - np.fmin.reduce(scans.values)
         patterns = {key: np.frombuffer(key, bool) for key in self._stretches}
@@ -148,17 +144,18 @@ class LastingBias:
             new = [np.add.reduceat(each, starts, axis=-1, dtype=float) for each in terms]
             old = self._stretches.pop(key, None) or [np.zeros((*each.shape[:-1], longest)) for each in new]
             # An input that is not usable has NaN here, which is made good below.
-            sums = _Sums(
-                *(np.nan_to_num(np.concatenate(each, axis=-1)) for each in zip(old, new, strict=True))
-            )
+            for each in new[1:4]:
+                each[~np.isfinite(each)] = 0.0
+            sums = _Sums(*(np.concatenate(each, axis=-1) for each in zip(old, new, strict=True)))
             if some(sums.scans[-longest:]):
                 self._stretches[key] = _Sums(*(each[..., -longest:].copy() for each in sums))
             own = np.flatnonzero(alike[ends - 1])
-            stop = np.repeat(own + longest, len(WINDOWS))
-            start = stop - np.tile(WINDOWS, len(own))
+            stop, start = (own + longest).repeat(len(WINDOWS)), (own[:, None] + longest - WINDOWS).ravel()
             running = [each.cumsum(axis=-1) for each in sums]
-            found = [each[..., stop] - each[..., start] for each in running]
+            found = [each.take(stop, -1) - each.take(start, -1) for each in running]
             found[1][~pattern] = np.nan
+            if len(patterns) == 1:
+                return _Sums(*found)
             windows = windows or _Sums(
                 *(np.zeros((*each.shape[:-1], len(ends) * len(WINDOWS))) for each in found)
             )
@@ -179,13 +176,11 @@ class LastingBias:
         shorter = np.less.outer(WINDOWS, WINDOWS) & (scans >= FEWEST)[:, :, None]
         return (closer & shorter).any(axis=1).ravel()
 
-    def _test(
-        self, sums: _Sums, at: Array, shrinking: Shrinking, correlated: bool, judge: Judge | None
-    ) -> Array:
+    def _test(self, sums: _Sums, at: Array, watch: Watch, correlated: bool, judge: Judge | None) -> Array:
         values, parts = sums.values / sums.scans, sums.parts / sums.scans
         for row, source in enumerate(self._basis.sources):
             if source.is_noise:
-                left = shrinking(source, at, sums.scans, sums.fresh, correlated) / sums.scans
+                left = _shrinking(watch, source, at, sums, correlated) / sums.scans
                 parts[:, row] = np.copysign(np.sqrt(np.abs(sums.squares[:, row]) * left), parts[:, row])
         if judge:
             return judge(values, self._basis.whiten(parts), at)

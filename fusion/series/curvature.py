@@ -57,6 +57,11 @@ def curvature(
     if not matters:
         return None
 
+    for step in steps:
+        if step.model.name in context.undecided:
+            context.undecided.remove(step.model.name)
+            step.evaluate(context)
+
     def run(moved: Mapping[str, Array]) -> Array:
         plain = _Plain(context, needed)
         plain.quantities |= {channel: Quantity(value) for channel, value in moved.items()}

@@ -26,10 +26,11 @@ def tolerated(x: Array) -> float:
         return math.inf
     steps = x[changes + 1] - x[changes]
     # A set point, or a valve that ramps and stops, does not go to and fro as noise does.
-    noisy = np.mean(steps[1:] * steps[:-1] < 0) > 0.1
+    noisy = np.count_nonzero(steps[1:] * steps[:-1] < 0) / (len(steps) - 1) > 0.1
     # Noise below the resolution shows only near the edge of a step, and not at all in its middle.
-    resolved = np.mean(np.abs(steps) > 1.5 * np.abs(steps).min()) > 0.1
-    return max(SHORTEST, PATIENCE * int(np.diff(changes).max())) if noisy and resolved else math.inf
+    if not (noisy and np.mean(np.abs(steps) > 1.5 * np.abs(steps).min()) > 0.1):
+        return math.inf
+    return max(SHORTEST, PATIENCE * int(np.diff(changes).max()))
 
 
 class Repeats:
@@ -50,34 +51,45 @@ class Repeats:
         `history` ends with this block's indications, which are NaN unless new and good.
         """
         clock, count = readings.clock, len(readings)
-        x = np.ascontiguousarray(history[:, -count:])
         if count == 1:
-            new = x[:, 0] == x[:, 0]
-            changed = new & (x[:, 0] != self.last)
-            self.last, self.since = np.where(new, x[:, 0], self.last), np.where(changed, clock[0], self.since)
-            self.run = np.where(changed, 0, self.run + new)
-            new, run, unchanged = new[:, None], self.run[:, None], (clock[0] - self.since)[:, None]
+            x = history[:, -1]
+            new, same = x == x, x == self.last
+            changed = new ^ same
+            np.putmask(self.last, changed, x)
+            self.since[changed], self.run[changed] = clock[0], 0
+            self.run += same
+            new, run, unchanged = new[:, None], self.run[:, None], (clock - self.since)[:, None]
         else:
+            x = np.ascontiguousarray(history[:, -count:])
             new, run, unchanged = ~np.isnan(x), np.zeros(x.shape), np.zeros(x.shape)
             lively = new.all(axis=1) & (x[:, 1:] != x[:, :-1]).all(axis=1) & (x[:, 0] != self.last)
             self.last[lively], self.since[lively], self.run[lively] = x[lively, -1], clock[-1], 0
             for row in np.flatnonzero(~lively).tolist():
-                run[row], unchanged[row] = self._follow(row, x[row, new[row]], new[row], clock)
+                run[row], unchanged[row] = self._follow(row, x[row][new[row]], new[row], clock)
         frozen = (unchanged > self._stated) & (run > 0) if self._timed else None
-        if some(long := run >= SHORTEST):
+        long = run >= SHORTEST
+        if (resting := some(long)) and count == 1 and not some(run == SHORTEST):
+            # Each limit is known already.
+            found = long & self._unstated & (run >= self.limit[:, None])
+            frozen = found if frozen is None else frozen | found
+        elif resting:
             long &= self._unstated
-            frozen = np.zeros(x.shape, bool) if frozen is None else frozen
+            frozen = np.zeros(run.shape, bool) if frozen is None else frozen
             for row in np.flatnonzero(long.any(axis=1)).tolist():
                 frozen[row] = self._judge(row, run[row], new[row], history[row])
         return unchanged, frozen if frozen is not None and some(frozen) else None
 
     def _follow(self, row: int, x: Array, new: Mask, clock: Array) -> tuple[Array, Array]:
         """One channel's run and time unchanged on each scan, from its new readings `x`."""
-        x, number = np.concatenate([self.last[row : row + 1], x]), np.arange(len(x) + 1)
-        began = np.maximum.accumulate(number * np.concatenate([[False], x[1:] != x[:-1]]))
-        latest = new.cumsum()
-        run = (number - began + self.run[row] * (began == 0))[latest]
-        since = np.concatenate([self.since[row : row + 1], clock[new]])[began[latest]]
+        x = np.concatenate([self.last[row : row + 1], x])
+        number = np.arange(len(x))
+        began = number.copy()
+        began[1:] *= x[1:] != x[:-1]
+        began = np.maximum.accumulate(began)
+        run = number - began + self.run[row] * (began == 0)
+        since = np.concatenate([self.since[row : row + 1], clock[new]]).take(began)
+        latest = slice(1, None) if len(x) > len(new) else new.cumsum()
+        run, since = run[latest], since[latest]
         self.last[row], self.since[row], self.run[row] = x[-1], since[-1], run[-1]
         return run, clock - since
 
@@ -88,7 +100,7 @@ class Repeats:
             earlier = history[max(before + scan + 1 - KEPT, 0) : before + scan + 1]
             limits.append(tolerated(earlier[~np.isnan(earlier)]))
         self.limit[row] = limits[-1]
-        return run >= np.array(limits)[reached.cumsum()]
+        return run >= (limits[0] if len(set(limits)) == 1 else np.array(limits)[reached.cumsum()])
 
     def stuck(self, row: int) -> list[float] | None:
         """What a restart must know of a channel that may have stopped before the history begins."""

@@ -7,6 +7,7 @@ So a daemon that reads those scans again at its start, a replay, and `explain` a
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Checkpoints:
     def __init__(self, clock: Array, seen: int) -> None:
         self.count, self.seen = len(clock), seen
         ticks = (
-            round(clock[0] * 1e6) & _BITS
+            round(clock.item() * 1e6) & _BITS
             if len(clock) == 1
             else np.rint(clock * 1e6).astype(np.int64).view(np.uint64)
         )
@@ -54,20 +55,17 @@ class Checkpoints:
         self._hash = ticks >> 40
 
     def every(self, scans: int, salt: int = 0) -> list[int]:
-        """One in so many of the block's scans, and more while there is little to go by."""
+        """One in so many of the block's scans, a power of two, and more while there is little to go by."""
         if isinstance(self._hash, int):
             return [0] if (self._hash + salt) % scans == 0 or self.seen + 1 in _EARLY else []
-        chosen = set(np.flatnonzero((self._hash + salt) % scans == 0).tolist())
+        chosen = set(np.flatnonzero(self._hash & (scans - 1) == -salt % scans).tolist())
         return sorted(chosen.union(n - self.seen - 1 for n in _EARLY if 0 < n - self.seen <= self.count))
 
 
 _EARLY = frozenset(round(2 ** (n / 3)) for n in range(3, 25))
 
 
-def held(
-    carried: Sequence[float], at: Sequence[int], renew: Callable[[int], Sequence[float]], count: int
-) -> Array:
+def held(carried: Array, at: Sequence[int], renew: Callable[[int], Sequence[float]], count: int) -> Array:
     """By number and scan: the carried numbers, and from each checkpoint on what `renew` gives for it."""
-    if not at:
-        return np.array(carried, float)[:, None]
-    return np.array([carried, *map(renew, at)], float).T[:, np.searchsorted(at, np.arange(count), "right")]
+    lengths = [end - start for start, end in pairwise([0, *at, count])]
+    return np.array([carried, *map(renew, at)], float).T.repeat(lengths, axis=1)

@@ -2,50 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..arrays import Array, some
+from ..arrays import Array, Mask, some, stacked
 from ..uncertainty.merging import Merged, weigh
 from ..uncertainty.quantity import Quantity, align
-from .bias import AGREE, DISAGREE, STRETCH, LastingBias, Scans, shrinking_in
+from ..uncertainty.sources import Basis
+from .bias import AGREE, DISAGREE, LastingBias, Scans
 from .history import Ring
 from .movement import Movement
 from .watch import Watch
 
 OWN_LAG = ".response_time"  # ends the name of the source that a channel's `response_time` gives it
-
-
-def _values(inputs: Mapping[str, Quantity], count: int) -> Array:
-    values = np.empty((len(inputs), count))
-    for row, quantity in zip(values, inputs.values(), strict=True):
-        row[:] = quantity.value
-    return values
+_AGREED = np.ones(1, bool)
 
 
 def lag_errors(
     watch: Watch, name: str, inputs: Mapping[str, Quantity], behind: Mapping[str, Array]
 ) -> Array | None:
     """By input and scan, how far the value has moved since its reading. `behind` has their channels."""
+    key, rows = ("movement", name, *inputs), [np.array(behind.get(each, ()), int).tolist() for each in inputs]
+    values = stacked([each.value for each in inputs.values()])
+    if (lags := watch.see(("lags", name), partial(_lags, key, rows), values)) is None:
+        return None
+    noise = stacked([each.u_from("random") for each in inputs.values()])
+    return watch.see(("moved", name), partial(_moved, key), lags, noise)
 
-    def look() -> Array | None:
-        count = len(watch.readings)
-        movement = watch.kept(("movement", name, *inputs), lambda: Movement(len(inputs)))
-        movement.take(watch.readings.clock, values := _values(inputs, count))
-        lags = np.zeros((len(inputs), count))
-        for own, each in zip(lags, inputs, strict=True):
-            for row in behind.get(each, ()):
-                if (lag := watch.lag(row)) is not None:
-                    np.fmax(own, lag, out=own)
-        if not (some(lags) and some(lags := lags * ~np.isnan(values))):
-            return None
-        noise = _values({n: Quantity(each.u_from("random")) for n, each in inputs.items()}, count)
-        moved = movement.within(lags, noise)
-        return moved if some(moved) else None
 
-    return watch.see(("lag", name), look)
+def _lags(key: Hashable, rows: Sequence[Sequence[int]], watch: Watch, values: Array) -> Array | None:
+    values = watch.by_scan(values)
+    watch.kept(key, lambda: Movement(len(rows))).take(watch.readings.clock, values)
+    found = {row: lag for row in set().union(*rows) if (lag := watch.lag(row)) is not None}
+    if not found:
+        return None
+    lags = np.zeros(values.shape)
+    for own, behind in zip(lags, rows, strict=True):
+        for row in found.keys() & behind:
+            np.fmax(own, found[row], out=own)
+    return lags if some(lags) and some(lags := lags * ~np.isnan(values)) else None
+
+
+def _moved(key: Hashable, watch: Watch, lags: Array, noise: Array) -> Array | None:
+    moved = watch.kept(key, lambda: Movement(len(lags))).within(lags, watch.by_scan(noise))
+    return moved if some(moved) else None
 
 
 def held_error(watch: Watch, name: str, value: Array, rows: Collection[int]) -> Array | None:
@@ -54,7 +57,7 @@ def held_error(watch: Watch, name: str, value: Array, rows: Collection[int]) -> 
     A value that steps by Δ after standing for T has left out ΔT/2. That is put on the scan of the step.
     """
 
-    def look() -> Array | None:
+    def look(watch: Watch) -> Array | None:
         block = np.zeros((2 + len(rows), len(value)))
         block[0], block[1] = watch.readings.clock, value
         for own, row in zip(block[2:], rows, strict=True):
@@ -80,30 +83,28 @@ def beyond_own_lag(moved: Array, quantity: Quantity) -> Array:
     return np.sqrt(np.fmax(moved**2 - sum(own), 0.0))
 
 
+def _bias(
+    key: Hashable, basis: Basis, agreed: Mask, watch: Watch, values: Array, parts: Array
+) -> Array | None:
+    scans = Scans(watch.by_scan(values), watch.by_scan(parts), watch.readings.fresh, watch.by_scan(agreed))
+    return watch.kept(key, LastingBias).advance(basis, scans, watch)
+
+
 def weigh_over_time(watch: Watch, name: str, inputs: Mapping[str, Quantity]) -> Merged:
     aligned = align(list(inputs.values()))
     merged = weigh(inputs, aligned)
     if len(inputs) < 2:
         return merged
 
-    def look() -> Array | None:
-        (basis, parts), count = aligned, len(watch.readings)
-        agreed = np.ones(count, bool)
-        for word, scans in merged.flags.items():
-            if not word.startswith("missing:"):
-                agreed &= ~scans
-        if parts.shape[2] != count:
-            parts = parts.repeat(count, axis=2)
-        scans = Scans(_values(inputs, count), parts, watch.readings.fresh, agreed)
-        at = watch.checkpoints.every(STRETCH)
-        return watch.kept(("bias", name, *inputs), LastingBias).advance(basis, scans, at, shrinking_in(watch))
-
-    found = watch.see(("bias", name), look)
+    basis, parts = aligned
+    failed = [scans for word, scans in merged.flags.items() if not word.startswith("missing:")]
+    look = partial(_bias, ("bias", name, *inputs), basis, ~np.any(failed, axis=0) if failed else _AGREED)
+    found = watch.see(("bias", name), look, stacked([each.value for each in inputs.values()]), parts)
     if found is None or not some(found[0] != AGREE):
         return merged
 
     verdict, widening = found
-    usable = np.array(np.broadcast_arrays(verdict, *(~each.bad for each in inputs.values()))[1:])
+    usable = np.array(np.broadcast_arrays(verdict == AGREE, *(~each.bad for each in inputs.values()))[1:])
     # As on a single scan, an input is left out only if two remain to check each other.
     out = {n: (verdict == i) & usable[i] & (usable.sum(axis=0) > 2) for i, n in enumerate(inputs)}
     unsettled = (verdict == DISAGREE) & (usable.sum(axis=0) > 1)

@@ -8,11 +8,13 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import lru_cache
+from statistics import median
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..arrays import Array, Mask, some
+from ..arrays import Array, Mask, every, some
 from ..readings import Readings
 from ..uncertainty.sources import Source
 from . import noise
@@ -23,6 +25,12 @@ T = TypeVar("T")
 
 # ISO/TR 3313 takes a flow as pulsating when the rms swing of Δp is over this part of its mean.
 PULSATION = 0.1
+
+
+@lru_cache(maxsize=1 << 15)
+def _salt(key: Hashable) -> int:
+    """Each thing is learnt at scans of its own, so that no one scan has all the work."""
+    return sum(str(key).encode())
 
 
 class Watch:
@@ -36,7 +44,7 @@ class Watch:
         self._ring = Ring(len(self.channels) + 1, KEPT)
         self._repeats = Repeats([channel.frozen_after for channel in self.channels])
         self._kept: dict[Hashable, Any] = {}
-        self._found: dict[Hashable, Array] = {}
+        self._found: dict[Hashable, Array | None] = {}
         self._clock = np.zeros(0)
         self._seen = 0
         self._recalling = True  # until a block is taken in
@@ -46,12 +54,12 @@ class Watch:
         if self._seen and len(self._clock) and readings.clock[0] < self._clock[-1]:
             self._begin()  # another series
         count = len(readings)
-        new = np.where(readings.fresh, indication, np.nan)
+        new = indication if every(readings.fresh) else np.where(readings.fresh, indication, np.nan)
         self._past = self._ring.extend(np.concatenate([new, readings.clock[None]]))
         self.checkpoints = Checkpoints(readings.clock, self._seen)
         self.readings, self._clock, self._seen = readings, readings.clock, self._seen + count
         self._unchanged, frozen = self._repeats.advance(readings, self._past[:-1])
-        self._found = {} if frozen is None else {"frozen": frozen & ~np.isnan(indication)}
+        self._found = {"frozen": None if frozen is None else frozen & ~np.isnan(indication)}
         self._recalling = False
 
     def recalling(self, readings: Readings) -> Watch:
@@ -61,15 +69,23 @@ class Watch:
         twin._recalling, twin._scan = True, int(same[-1]) if len(same) else None
         return twin
 
-    def see(self, key: Hashable, look: Callable[[], Array | None]) -> Array | None:
-        """Something by scan, along its last axis, worked out once a block. None is nothing to report."""
+    def see(self, key: Hashable, look: Callable[..., Array | None], *arrays: Array) -> Array | None:
+        """Something by scan, along its last axis, worked out once a block. None is nothing to report.
+
+        `look` is given the watch and `arrays`. Those of a pure model must come to it by no other way.
+        """
         if self._recalling:
             if self._scan is None or (found := self._found.get(key)) is None:
                 return None
             return found if found.shape[-1] == 1 else found[..., [self._scan]]
-        if key not in self._found and (found := look()) is not None:
-            self._found[key] = found
-        return self._found.get(key)
+        if key not in self._found:
+            self._found[key] = look(self, *arrays)
+        return self._found[key]
+
+    def by_scan(self, array: Array) -> Array:
+        """With a column for each scan of the block, where it has one for them all."""
+        count = self.checkpoints.count
+        return array if array.shape[-1] == count else array.repeat(count, axis=-1)
 
     def kept(self, key: Hashable, make: Callable[[], T]) -> T:
         """What a model keeps here outlasts a reload, and is rebuilt from the journal at a start."""
@@ -78,15 +94,16 @@ class Watch:
         return self._kept[key]
 
     def learnt(
-        self, key: Hashable, first: Sequence[float], every: int, learn: Callable[[int], Sequence[float]]
+        self, key: Hashable, first: Sequence[float], period: int, learn: Callable[[int], Sequence[float]]
     ) -> Array:
-        """Numbers that `learn` renews at about one scan in `every`, by number and scan."""
+        """Numbers that `learn` renews at about one scan in `period`, by number and scan."""
 
-        def look() -> Array:
-            # Each at scans of its own, so that no one scan has all the work.
-            at = self.checkpoints.every(every, sum(str(key).encode()))
-            numbers = held(self._kept.get(key, first), at, learn, self.checkpoints.count)
-            self._kept[key] = numbers[:, -1].tolist()
+        def look(_: Watch) -> Array:
+            if (numbers := self._kept.get(key)) is None:
+                numbers = self._kept[key] = np.array(first, float)[:, None]
+            if at := self.checkpoints.every(period, _salt(key)):
+                numbers = held(numbers[:, 0], at, learn, self.checkpoints.count)
+                self._kept[key] = numbers[:, -1:].copy()
             return numbers
 
         found = self.see(key, look)
@@ -94,17 +111,18 @@ class Watch:
 
     @property
     def frozen(self) -> Mask | None:
-        return self.see("frozen", lambda: None)
+        return self.see("frozen", lambda _: None)
 
-    def _history(self, row: int, scan: int, most: int = noise.MOST) -> Array:
-        """The columns in which a channel had its latest new readings, up to a scan of the block."""
+    def _history(self, row: int, scan: int, most: int = noise.MOST) -> tuple[Array, slice | Array]:
+        """A channel's latest new readings, up to a scan of the block, and the columns that they are in."""
         end = self._past.shape[1] - self.checkpoints.count + scan + 1
-        if not math.isnan(self._past[row, (start := max(end - most, 0)) : end].sum()):
-            return np.arange(start, end)
-        start = max(end - KEPT, 0)
-        return start + np.flatnonzero(~np.isnan(self._past[row, start:end]))[-most:]
+        columns = slice(max(end - most, 0), end)
+        if math.isnan((x := self._past[row, columns]).dot(x)):
+            start = max(end - KEPT, 0)
+            columns = start + np.flatnonzero(~np.isnan(self._past[row, start:end]))[-most:]
+        return self._past[row, columns], columns
 
-    def _noise(self, row: int, columns: Array) -> Array:
+    def _noise(self, row: int, columns: slice | Array) -> Array:
         """The stated random uncertainty of those readings."""
         channel, x = self.channels[row], self._past[row, columns]
         variance = np.zeros(len(x))
@@ -119,13 +137,13 @@ class Watch:
 
     def span_at(self, source: Source, row: int, scan: int) -> tuple[float, int]:
         """How many of a source's successive errors are worth one, and the readings that say so."""
-        columns = self._history(row, scan)
-        if source.correlation_time and len(columns) > 1:
+        x, columns = self._history(row, scan)
+        if source.correlation_time and len(x) > 1:
             interval = np.median(np.diff(self._past[-1, columns]))
-            return float(noise.span_of(source.correlation_time, interval)), len(columns)
+            return float(noise.span_of(source.correlation_time, interval)), len(x)
         if any(part.source.correlation_time is not None for part in self.channels[row].components):
-            return 1.0, len(columns)
-        return noise.stated_span(self._past[row, columns], self._noise(row, columns)), len(columns)
+            return 1.0, len(x)
+        return noise.stated_span(x, self._noise(row, columns)), len(x)
 
     def row_of(self, source: Source) -> int | None:
         """The channel whose readings show a random source."""
@@ -144,7 +162,7 @@ class Watch:
     def scatter(self, name: str, value: Array, new: Mask) -> Array:
         """The fields of `noise.Noise` for a value's new readings, by field and scan."""
 
-        def look() -> Array:
+        def look(_: Watch) -> Array:
             past = self.kept(("readings", name), lambda: Ring(1, KEPT)).extend(
                 np.where(new, value, np.nan)[None]
             )[0]
@@ -171,12 +189,12 @@ class Watch:
 
         def renewal(scan: int) -> tuple[float]:
             """How long its register stands, if that is polled faster than the instrument renews it."""
-            columns = self._history(row, scan, 256)
-            x = self._past[row, columns]
+            x, columns = self._history(row, scan, 256)
             changes = (x[1:] != x[:-1]).nonzero()[0]
-            if not 3 <= len(changes) < 0.75 * len(columns):
+            if not 3 <= len(changes) < 0.75 * len(x):
                 return (0.0,)
-            return (1.5 * float(np.median(np.diff(self._past[-1, columns[changes]]))),)
+            times = self._past[-1, columns][changes]
+            return (1.5 * median((times[1:] - times[:-1]).tolist()),)
 
         hold = self.learnt(("hold", channel.name), (0.0,), 256, renewal)[0]
         if not some(unchanged):
@@ -188,10 +206,9 @@ class Watch:
         """Whether a channel swings, faster than its readings can follow, by much of its mean."""
 
         def judge(scan: int) -> tuple[float]:
-            columns = self._history(row, scan, 64)
-            if len(columns) < 24:
+            x, columns = self._history(row, scan, 64)
+            if len(x) < 24:
                 return (0.0,)
-            x = self._past[row, columns]
             # Medians, so that a step or the corner of a ramp is no swing.
             swing = max(np.median(np.abs(x[2 * k :] + x[: -2 * k] - 2 * x[k:-k])) for k in (1, 2, 4))
             variance = min((swing / 0.6745) ** 2 / 6, float(x.var()))

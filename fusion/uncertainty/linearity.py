@@ -26,7 +26,7 @@ def far_off(
     # Each input's own error in turn, which moves those that share it too. Then mixtures, for products.
     own = np.nan_to_num(white[1:] / np.sqrt(np.add.reduce(white[1:] ** 2, axis=1, keepdims=True)))
     if len(own) > 1:
-        mixed = np.array([own.sum(axis=0), own[::2].sum(axis=0) - own[1::2].sum(axis=0)])
+        mixed = np.stack([own.sum(axis=0), own[::2].sum(axis=0) - own[1::2].sum(axis=0)])
         own = np.concatenate([own, np.nan_to_num(mixed / np.sqrt((mixed**2).sum(axis=1, keepdims=True)))])
     moves = REACH * np.einsum("qsn,dsn->qdn", np.nan_to_num(white), np.concatenate([own, -own]))
     moved = {

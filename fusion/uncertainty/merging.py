@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from scipy.special import chdtri
 
-from ..arrays import Array, Mask, every, some
+from ..arrays import Array, Mask, every, some, stacked, zeros_for
 from . import flags as flagging
 from .flags import Flags
 from .quantity import Quantity, align
@@ -31,7 +31,7 @@ class Weights:
         """The weighted sum of the inputs, with the flags of those it uses."""
         quantities = list(inputs.values())
         basis, parts = align(quantities)
-        values = _stack([quantity.value for quantity in quantities])
+        values = stacked([quantity.value for quantity in quantities])
         unused = self.weights == 0
         if some(unused):
             values = np.where(unused, 0.0, values)
@@ -55,8 +55,8 @@ class Merged(Weights):
 
 def weighted_mean(inputs: Mapping[str, Quantity], variances: Sequence[Array]) -> tuple[Weights, Array]:
     """Inverse-variance weights and their result's uncertainty, with no correlation and no check."""
-    usable = np.isfinite(_stack([quantity.value for quantity in inputs.values()]))
-    inverse = np.where(usable, 1 / _stack(variances), 0.0)
+    usable = np.isfinite(stacked([quantity.value for quantity in inputs.values()]))
+    inverse = np.where(usable, 1 / stacked(variances), 0.0)
     total = np.add.reduce(inverse)
     flags = {} if every(usable) else _missing(inputs, usable)
     return Weights(tuple(inputs), inverse / total, flags), total**-0.5
@@ -80,7 +80,7 @@ def weigh(inputs: Mapping[str, Quantity], aligned: tuple[Basis, Array] | None = 
     names = tuple(inputs)
     basis, parts = aligned or align(list(inputs.values()))
     white = basis.whiten(parts)
-    values = _stack([quantity.value for quantity in inputs.values()])
+    values = stacked([quantity.value for quantity in inputs.values()])
     usable = np.isfinite(values + np.add.reduce(white, axis=1))
     flags: dict[str, Mask] = {}
     if not every(usable):
@@ -89,12 +89,12 @@ def weigh(inputs: Mapping[str, Quantity], aligned: tuple[Basis, Array] | None = 
         flags = _missing(names, usable)
 
     weights, variance, chi2, dof = _solve(values, white, usable)
-    widening = np.zeros(len(chi2))
+    widening = zeros_for(len(chi2), chi2)
     limits = _chi2_limits(len(names))
     failed = chi2 > limits[dof]
     if some(failed):
         at = np.flatnonzero(failed)
-        best = np.full(len(at), np.inf)
+        best = zeros_for(len(at), chi2) + np.inf
         dropped = np.full(len(chi2), -1)
         for i in range(len(names)):
             rest = usable[:, at]
@@ -125,13 +125,6 @@ def _missing(names: Iterable[str], usable: Mask) -> dict[str, Mask]:
     return {f"missing:{name}": ~ok for name, ok in zip(names, usable, strict=True) if not every(ok)}
 
 
-def _stack(arrays: Sequence[Array]) -> Array:
-    stacked = np.empty((len(arrays), max(map(len, arrays))))
-    for i, array in enumerate(arrays):
-        stacked[i] = array
-    return stacked
-
-
 @cache
 def _chi2_limits(inputs: int) -> Array:
     return np.concatenate([[0.0], chdtri(np.arange(1, inputs), SIGNIFICANCE)])
@@ -152,21 +145,21 @@ def _solve(values: Array, white: Array, usable: Mask) -> tuple[Array, Array, Arr
     count, scans = values.shape
     errors = slice(1 + count, None)
     # Each row is a linear combination of the inputs: its value, its weights, then its contributions.
-    rows = np.zeros((count, 1 + count + white.shape[1], scans))
+    rows = zeros_for((count, 1 + count + white.shape[1], scans), values, white)
     rows[:, 0] = values
     rows[:, 1 : 1 + count] = _identity(count)
     rows[:, errors] = white
     floors = _SINGULAR * np.add.reduce(white * white, axis=1)
     complete = every(usable)
     if not complete:
-        rows[0] = rows[usable.argmax(axis=0), :, np.arange(scans)].T
+        rows[0] = rows[usable.argmax(axis=0), np.arange(rows.shape[1])[:, None], np.arange(scans)]
     # From here the first row is the estimate, and the others are differences from where it started.
     estimate = rows[0]
     rows[1:] -= estimate
     if not complete:
         rows[1:] *= usable[1:, None]
 
-    chi2, dof = np.zeros(scans), np.zeros(scans, int)
+    chi2, dof = zeros_for(scans, rows), np.zeros(scans, int)
     for i in range(count - 1, 0, -1):
         difference = rows[i]
         error = difference[errors]

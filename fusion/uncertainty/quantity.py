@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Mask, every, some
+from ..arrays import Array, Mask, every, floats, some, zeros_for
 from ..units import Unit
 from . import flags as flagging
 from .flags import Flags
@@ -39,13 +39,13 @@ class Quantity:
 
     @classmethod
     def exact(cls, value: ArrayLike) -> Quantity:
-        return cls(np.atleast_1d(np.asarray(value, float)))
+        return cls(floats(value))
 
     @classmethod
     def measured(cls, value: ArrayLike, u: ArrayLike, source: Source | str) -> Quantity:
         """A value with the standard uncertainty `u` from one source."""
         source = Source(source) if isinstance(source, str) else source
-        values, parts = np.array(value, float, copy=None, ndmin=1), np.array(u, float, copy=None, ndmin=1)
+        values, parts = floats(value), floats(u)
         if some(parts < 0):
             raise ValueError(f"{source.name}: a standard uncertainty cannot be negative")
         if values.shape != parts.shape:
@@ -186,7 +186,7 @@ def _join(value: Array, a: Quantity, from_a: Array, b: Quantity, from_b: Array) 
     if a.basis is b.basis:
         return Quantity(value, a.basis, from_a + from_b, flags)
     basis, rows = union(a.basis, b.basis)
-    parts = np.zeros((len(basis.sources), len(value)))
+    parts = zeros_for((len(basis.sources), len(value)), from_a, from_b)
     parts[: len(from_a)] = from_a
     if isinstance(rows, slice) and rows.start == len(from_a):
         parts[rows] = from_b
@@ -210,7 +210,7 @@ def align(quantities: Sequence[Quantity]) -> tuple[Basis, Array]:
         basis, rows = union(basis, quantity.basis)
         places.append(rows)
     scans = max(len(quantity.value) for quantity in quantities)
-    parts = np.zeros((len(quantities), len(basis.sources), scans))
+    parts = zeros_for((len(quantities), len(basis.sources), scans), *(each.parts for each in quantities))
     for i, quantity in enumerate(quantities):
         parts[i, places[i]] = quantity.parts
     return basis, parts

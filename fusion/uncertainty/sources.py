@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ..arrays import Array
+from ..arrays import Array, zeros_for
 
 DEFAULT_COVERAGE = 0.9545  # k = 2 for a normal distribution
 
@@ -134,8 +134,9 @@ def welch_satterthwaite(variance: Array, shares: Array, dofs: Array) -> Array:
 def coverage_factor(dof: Array | float, coverage: float) -> Array:
     """k from Student's t, for a symmetric interval."""
     level = (1 + coverage) / 2
-    dof = np.asarray(dof, float)
-    k = np.full(dof.shape, ndtri(level))
-    finite = dof < 1e12
-    k[finite] = stdtrit(dof[finite], level)
+    dofs: Any = dof if getattr(dof, "ndim", 0) else np.asarray(dof, float)
+    k = zeros_for(dofs.shape, dofs)
+    k[...] = ndtri(level)
+    finite = dofs < 1e12
+    k[finite] = stdtrit(dofs[finite], level)
     return k

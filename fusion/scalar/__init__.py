@@ -1,0 +1,1 @@
+"""A model on a single scan, in plain floats: numpy takes longer to begin an operation than to do it."""
