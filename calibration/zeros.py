@@ -21,7 +21,7 @@ from ..records.logbook import Entry, LogbookError, now, open_logbook
 log = logging.getLogger("rigfuse")
 
 KINDS = ("zero", "unzero")
-_PLACE = ("device", "address", "register", "field", "topic", "path", "variable", "node")
+_PLACE = ("device", "address", "field", "topic", "path", "variable", "node", "input", "position", "counter")
 
 
 def basis_of(rig: Rig, channel: str) -> dict[str, Any]:
@@ -33,7 +33,12 @@ def basis_of(rig: Rig, channel: str) -> dict[str, Any]:
         "curve": table.curve and table.curve.coefficients,
         "calibration": table.calibration and table.calibration.tag,
     }
-    return basis | {key: str(place) for key in _PLACE if (place := getattr(table, key, None)) is not None}
+    places = {key: getattr(table, key, None) for key in _PLACE}
+    # A Modbus channel's table and address, however they are written, or an Enron one's number.
+    places["register"] = getattr(table, "place", None) or getattr(table, "number", None)
+    if table.device and (query_of := getattr(rig.devices[table.device].table, "query_of", None)):
+        places["query"] = query_of(table)
+    return basis | {key: str(place) for key, place in places.items() if place is not None}
 
 
 def lapse(rig: Rig, entry: Entry) -> str:
