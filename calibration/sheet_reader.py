@@ -148,6 +148,9 @@ def read_sheet(
     else:
         found, left = _by_comparison(sheet, instrument)
         sheet.required(REFERENCES)
+    if not left.readings and (unread := wide_sheet.filled_as_left(table)):
+        message = f'"{unread[0].text}" needs the columns "reference as left" and "indication as left"'
+        raise table.error(message, table.header_line)
     if left.readings and left.unit != found.unit:
         raise table.error("the references as found and as left must be of one quantity", table.header_line)
     as_found = degree or _degree(sheet, "degree") or 1
@@ -217,9 +220,8 @@ def _by_comparison(sheet: Sheet, instrument: Instrument) -> tuple[_Rows, _Rows]:
     levels = [f"{level:zg} %" for level in table.numbers(sheet.require("level"))]
     later = (table.find(*_headers(name, left=True)) for name in ("reference", "indication"))
     adjusted = any(column is not None and any(table.texts(column)) for column in later)
-    return _long(sheet, instrument, levels, False), _long(
-        sheet, instrument, levels, True
-    ) if adjusted else _Rows([], [])
+    found = _long(sheet, instrument, levels, False)
+    return found, _long(sheet, instrument, levels, True) if adjusted else _Rows([], [])
 
 
 def _long(sheet: Sheet, instrument: Instrument, levels: Sequence[str], left: bool) -> _Rows:

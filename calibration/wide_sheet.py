@@ -38,6 +38,13 @@ def _words(column: Column) -> tuple[set[str], str | None]:
     return set() if rest else words, unit
 
 
+def filled_as_left(table: SmallTable) -> list[Column]:
+    """The columns of readings after an adjustment that have any."""
+    return [
+        each for i, each in enumerate(table.columns) if "as left" in _words(each)[0] and any(table.texts(i))
+    ]
+
+
 def pairs(table: SmallTable, left: bool) -> Sequence[tuple[Side, Side]]:
     """The columns of each reference and its indication. A lone column of references serves them all."""
     references, indications = [], []
@@ -51,8 +58,7 @@ def pairs(table: SmallTable, left: bool) -> Sequence[tuple[Side, Side]]:
                 indications.append(side)
     if len(references) == 1:
         references *= len(indications)
-    filled = left and any(any(table.texts(side.index)) for side in (*references, *indications))
-    if (len(indications) > 1 or filled) and len(references) != len(indications):
+    if len(indications) > 1 and len(references) != len(indications):
         counts = f"{len(references)} columns of references and {len(indications)} of indications"
         raise table.error(f"has {counts}, which do not make pairs", table.header_line)
     return list(zip(references, indications, strict=False))

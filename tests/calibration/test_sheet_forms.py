@@ -102,9 +102,10 @@ def test_as_found_and_as_left_have_their_own_degrees(bench):
     assert [len(stage.curve.parameters) for stage in (bench.report().found, bench.report().left)] == [3, 2]
 
 
-def test_a_lone_column_as_left_is_not_passed_over(bench):
-    header = ["reference", "up", "down", "indication as left"]
-    rows = [[t, t + 0.5, t + 0.5, t] for t in (10, 15, 20, 25, 30)]
-    assert "0 columns of references and 1 of indications" in bench.refused(
-        "record", bench.sheet(rows, header)
-    )
+@pytest.mark.parametrize(
+    "header",
+    [["reference", "up", "down", "indication as left"], ["level", "reference", "indication", "as left"]],
+)
+def test_readings_as_left_are_never_passed_over(bench, header):
+    rows = [[t, t, t, t + 0.1] for t in (10, 15, 20, 25, 30)]
+    assert f'"{header[-1]}" needs the columns' in bench.refused("record", bench.sheet(rows, header))
