@@ -14,6 +14,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import math
+import struct
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -26,7 +27,6 @@ from ..config.channels import ChannelTable
 from ..config.devices.base import PolledTable
 from ..config.rig import Device
 from ..drivers import DeviceError, Driver, Link, NotAskedError, Sample, create_driver
-from ..fusion.readings import spoilt
 from .health import DeviceCondition, Health
 from .heartbeat import Heartbeats
 from .schedule import Slot
@@ -243,8 +243,10 @@ class Acquisition:
         for link in self._links.values():
             link.serve([poller.device for poller in self.pollers if poller.driver.link is link])
         self._rig = rig
-        self._rows = np.array([rig.rows[name] for device in devices for name in device.channels], int)
-        self._widths = np.array([len(device.channels) for device in devices], int)
+        # A scan is gathered device by device, with one more place for the channels that have none.
+        places = {name: i for i, name in enumerate(name for device in devices for name in device.channels)}
+        order = [places.get(name, len(places)) for name in rig.rows]
+        self._order = None if order and order == list(range(len(places))) else np.array(order, int)
         self._timeout = min((device.table.timeout for device in devices), default=0.0)
         if self._running:
             self._start()
@@ -306,36 +308,46 @@ class Acquisition:
                 poller.hand_over()
         await self._wait(deadline)
 
-        # Gathered in lists, since a numpy call for each device would cost more than its request.
-        values: list[float] = []
-        codes = bytearray()
-        ages, news, timed = [], [], []
-        now = time.monotonic()
+        return self._gather(slot)
+
+    def _gather(self, slot: Slot) -> Readings:
+        """As bytes, since a numpy call for each device would cost more than its request."""
+        parts, now = [], time.monotonic()
         for poller in self.pollers:
             sample, new = poller.take()
-            news.append(new)
-            ages.append(round(now - sample.arrived, 3))
-            if sample.timing:
-                timed.append((slice(len(values), len(values) + len(sample.values)), sample.timing))
-            if sample.timing or now - sample.arrived <= poller.device.max_age:
-                values.extend(sample.values)
-                codes.extend(iter(sample.faults))
-            else:
-                values.extend([math.nan] * len(sample.values))
-                codes.extend(fault if Fault(fault).spoils else Fault.STALE for fault in sample.faults)
+            parts.append(_packed(sample, new, now, poller.device.max_age))
+        if self._order is not None:
+            parts.append(_NO_DEVICE)
+        columns = zip(zip(*parts, strict=True), (float, np.uint8, float, bool), strict=True)
+        arrays = [np.frombuffer(bytearray().join(column), kind) for column, kind in columns]
+        if self._order is not None:
+            arrays = [array[self._order] for array in arrays]
+        return Readings.single(slot.time, slot.clock, *arrays)
 
-        count, rows = len(self._rig.channels), self._rows
-        raw, age = np.full(count, np.nan), np.zeros(count)
-        faults, fresh = np.full(count, Fault.NO_DEVICE, np.uint8), np.zeros(count, bool)
-        raw[rows], faults[rows] = values, np.frombuffer(codes, np.uint8)
-        age[rows], fresh[rows] = np.repeat(ages, self._widths), np.repeat(news, self._widths)
-        for part, timing in timed:
-            own = rows[part]
-            age[own] = np.round(now - np.array(timing.measured), 3)
-            fresh[own] &= timing.new
-            stale = own[(now > np.array(timing.expires)) & ~spoilt(faults[own])]
-            raw[stale], faults[stale] = np.nan, Fault.STALE
-        return Readings.single(slot.time, slot.clock, raw, faults, age, fresh)
+
+def _floats(values: Sequence[float]) -> bytes:
+    return struct.pack(f"{len(values)}d", *values)
+
+
+_NO_DEVICE = _floats([math.nan]), bytes([Fault.NO_DEVICE]), _floats([0.0]), bytes(1)
+
+
+def _packed(sample: Sample, new: bool, now: float, max_age: float) -> tuple[bytes, bytes, bytes, bytes]:
+    """Its channels' raw readings, faults, ages and freshness."""
+    values, faults, count = sample.values, sample.faults, len(sample.values)
+    if timing := sample.timing:
+        stale = [now > expires for expires in timing.expires]
+        ages = _floats([round(now - measured, 3) for measured in timing.measured])
+        fresh = bytes(bool(new and each) for each in timing.new)
+    else:
+        stale = [True] * count if now - sample.arrived > max_age else ()
+        ages, fresh = _floats([round(now - sample.arrived, 3)]) * count, (b"\1" if new else b"\0") * count
+    if any(stale):
+        values = [math.nan if old else value for value, old in zip(values, stale, strict=True)]
+        faults = [
+            Fault.STALE if old and not Fault(f).spoils else f for f, old in zip(faults, stale, strict=True)
+        ]
+    return _floats(values), faults if type(faults) is bytes else bytes(iter(faults)), ages, fresh
 
 
 def _read_alike(poller: Poller, new: Device) -> bool:

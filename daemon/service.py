@@ -8,9 +8,6 @@ import sys
 import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, closing
-from dataclasses import replace
-
-import numpy as np
 
 from ..config import Fault, InputError, Readings, Rig, load_rig
 from ..records.archive.keeper import Keeper
@@ -111,12 +108,13 @@ class Daemon:
             hub.health.scan_seconds = time.monotonic() - slot.clock
 
     def _dated(self, readings: Readings, slot: Slot) -> Readings:
-        timeline, faults = self.hub.journal.progress.timeline, readings.faults
+        timeline = self.hub.journal.progress.timeline
         clock = timeline.clock(slot.clock, slot.asleep)
         # A sheet's date may be ahead of UTC's.
         if timeline.is_behind(slot.time / 1e6, clock, self.hub.stage.curves.newest / 1e6 - 2 * 86400):
-            faults = np.where(faults == 0, np.uint8(Fault.CLOCK_BEHIND), faults)
-        return replace(readings, clock=np.array([clock]), faults=faults)
+            readings.faults[readings.faults == 0] = Fault.CLOCK_BEHIND
+        readings.clock[0] = clock
+        return readings
 
     def _count_missed(self, missed: int) -> None:
         health, now = self.hub.health, time.monotonic()

@@ -42,7 +42,7 @@ class Context:
         self.decisions: dict[str, Any] = {}
         self.rows = rows
         self.behind = behind or {}  # the rows of the channels behind each value
-        self.undecided: set[str] = set()  # the models that took a shortcut, and so have left no decisions
+        self.shortcut: set[str] = set()  # the models that took one, which leaves no decisions
         # The pipeline sets these three.
         self.watch = _NOTHING_SEEN
         self.prompt: Mapping[

@@ -279,7 +279,7 @@ class Pipeline:
         ):
             numbers[3, rows] = np.fmax.reduce(numbers[3].take(channels, 0), initial=0.0)
             if single and shortcut and shortcut.evaluate(context, numbers, flags):
-                context.undecided.add(step.model.name)
+                context.shortcut.add(step.model.name)
                 continue
             self._run(step, context, numbers, flags)
             if single and shortcut and shortcut.is_due() and spare > 0:

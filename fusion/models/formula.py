@@ -19,6 +19,8 @@ _ROOTED = re.compile(
 
 
 class Formula(Model):
+    pure = True
+
     def __init__(self, name: str, keys: Keys) -> None:
         super().__init__(name, keys)
         self.expression = keys.text("expression")

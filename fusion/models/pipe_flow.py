@@ -41,6 +41,8 @@ class Pipe:
 
 
 class PipeFlow(Model):
+    pure = True
+
     def __init__(self, name: str, keys: Keys) -> None:
         super().__init__(name, keys)
         self.dp = Signal(name, keys, "dp", PRESSURE)

@@ -13,6 +13,8 @@ def point_velocity(dp: Quantity, coefficient: Quantity, density: Quantity) -> Qu
 
 
 class Pitot(Model):
+    pure = True
+
     def __init__(self, name: str, keys: Keys) -> None:
         super().__init__(name, keys)
         self.dp = Signal(name, keys, "dp", PRESSURE)

@@ -9,6 +9,8 @@ from .metering import positive
 
 
 class PressureGradient(Model):
+    pure = True
+
     def __init__(self, name: str, keys: Keys) -> None:
         super().__init__(name, keys)
         self.dp = keys.input("dp", PRESSURE)

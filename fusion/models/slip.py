@@ -11,6 +11,8 @@ NONLINEAR = 0.25
 
 
 class Slip(Model):
+    pure = True
+
     def __init__(self, name: str, keys: Keys) -> None:
         super().__init__(name, keys)
         self.fraction = keys.input("solid_fraction", NONE)

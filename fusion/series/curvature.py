@@ -58,9 +58,8 @@ def curvature(
         return None
 
     for step in steps:
-        if step.model.name in context.undecided:
-            context.undecided.remove(step.model.name)
-            step.evaluate(context)
+        if step.model.name in context.shortcut:
+            step.evaluate(context)  # for its decisions
 
     def run(moved: Mapping[str, Array]) -> Array:
         plain = _Plain(context, needed)
