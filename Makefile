@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-BENCHES ?= acquisition holdup_speed latency replay_against_gtc replay_scaling monte_carlo web_clients archive disk_writes memory
+BENCHES ?= acquisition holdup_speed many_models latency replay_against_gtc replay_scaling monte_carlo web_clients archive disk_writes memory
 
 .PHONY: demo test lint bench honesty soak floors lock clean
 

@@ -15,6 +15,7 @@ from ..fusion import Channel, Curve, Pipeline
 from ..fusion.curves.base import Uncorrected, conversion
 from ..fusion.curves.certified import Succession
 from ..fusion.zeros import ZEROS
+from ..records.databases import Vigil
 from . import times, zeros
 from .database import FILE_NAME, RegisterBusyError, RegisterError
 from .records import StoredCurve
@@ -43,6 +44,7 @@ class CurvesInForce:
         self._zeros, self._described_zeros = zeros.ZerosInForce(rig, live), {}
         self._pipeline: Pipeline | None = None
         self._problem = ""
+        self._vigil = Vigil(rig.state_dir / FILE_NAME)
 
     def refresh(self, pipeline: Pipeline) -> bool:
         """Install the register's curves if they differ from those that `pipeline` has. True if they did."""
@@ -66,15 +68,13 @@ class CurvesInForce:
 
     def _read(self) -> dict[str, Any]:
         path = self._rig.state_dir / FILE_NAME
-        try:
-            stat = path.stat()
-            file = stat.st_ino, stat.st_mtime_ns, stat.st_size
-        except OSError:
-            file = None
+        if not self._vigil.look():
+            return self._described
         try:
             # Only the first look may wait for a writer: later ones run between scans.
             with open_register(self._rig.state_dir, patience=0 if self._described else 5) as register:
-                if (seen := (file, register.size())) == self._seen:
+                if (seen := (self._vigil.stamp, register.size())) == self._seen:
+                    self._vigil.read()
                     return self._described
                 if not any(seen[1]) and any(tag["changes"] for tag in self._described.values()):
                     raise RegisterError(f"{path}: has been removed or emptied")

@@ -11,12 +11,12 @@ and `dof`, as `Zero` has them; and for people `read`, `expanded` and `value` in 
 
 import logging
 import math
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..config import Rig
 from ..fusion.zeros import FOREVER, ZEROS, Zero, Zeros
+from ..records.databases import Vigil
 from ..records.logbook import FILE_NAME, Entry, LogbookError, now, open_logbook
 
 log = logging.getLogger("rigfuse")
@@ -91,7 +91,7 @@ class ZerosInForce:
     """Follows a rig's logbook. It never raises, and keeps what it knows while the logbook cannot be read."""
 
     def __init__(self, rig: Rig, live: bool) -> None:
-        self._rig, self._live, self._path = rig, live, rig.state_dir / FILE_NAME
+        self._rig, self._live, self._vigil = rig, live, Vigil(rig.state_dir / FILE_NAME)
         self._entries: list[Entry] | None = None
         self._newest = self._problem = None
         self._curves: object = None
@@ -110,12 +110,13 @@ class ZerosInForce:
     def _read(self) -> bool:
         """True if there is news."""
         state_dir = self._rig.state_dir
-        if self._newest == 0 and not os.access(self._path, os.F_OK) and not self._problem:
-            return False  # opening one that is not there takes as long as a scan
+        if not self._vigil.look():
+            return False
         try:
             # Only the first look may wait for a writer: later ones run between scans.
             with open_logbook(state_dir, patience=5 if self._curves is None else 0) as book:
                 if (newest := book.newest(*KINDS)) == self._newest:
+                    self._vigil.read()
                     return False
                 if newest < (self._newest or 0):
                     raise LogbookError(

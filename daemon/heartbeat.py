@@ -36,6 +36,8 @@ class Heartbeats:
         self._beats: dict[int, _Beat] = {}
 
     def judge(self, sample: Sample) -> Sample:
+        if not self._limits:
+            return sample
         problem, alive, now = sample.problem, True, sample.arrived
         for i, (name, limit) in self._limits.items():
             beat = self._beats.setdefault(i, _Beat(now))

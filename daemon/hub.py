@@ -8,7 +8,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 
@@ -69,6 +69,7 @@ class Hub:
         self._arrival = asyncio.Event()
         self._lull = asyncio.Event()
         self._lull.set()
+        self._lull_by = 0.0
         stage = StagedRig.of(rig, live=live)
         relearn(stage.pipeline, journal.reader, rig, journal.last_seq)
         stage.pipeline.restore(journal.memory())
@@ -133,17 +134,19 @@ class Hub:
         A scan needs many turns of the event loop, and would otherwise share each with a slice of a backlog.
         """
         self._lull.clear()
-        timer = asyncio.get_running_loop().call_later(min(self.stage.rig.period / 2, 0.1), self._lull.set)
+        self._lull_by = time.monotonic() + min(self.stage.rig.period / 2, 0.1)
         try:
             yield
         finally:
-            timer.cancel()
             self._lull.set()
 
     async def give_way(self) -> None:
         """Call it before each slice of bulk work."""
         await asyncio.sleep(0)
-        await self._lull.wait()
+        if not self._lull.is_set():
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._lull_by - time.monotonic()):
+                    await self._lull.wait()
 
     async def maintain(self) -> None:
         """One round of the journal's upkeep, off the event loop."""

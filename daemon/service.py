@@ -137,7 +137,7 @@ class Daemon:
     async def _archive(self) -> None:
         while True:
             self._keeper.rig = self.hub.stage.rig
-            more = await asyncio.to_thread(self._keeper.work)
+            more = self._keeper.is_due and await asyncio.to_thread(self._keeper.work)
             await asyncio.sleep(SYNC_PERIOD / 10 if more else SYNC_PERIOD)
 
     async def _upkeep(self) -> None:

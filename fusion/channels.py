@@ -172,7 +172,7 @@ class ChannelBank:
         else:
             value, parts = x.copy(), spread + 0 * x if self._reported else spread
         squares = parts * parts
-        variance = np.add.reduce(squares)
+        variance = sum(squares[1:], squares[0]) if len(squares) else np.zeros(x.shape)
         if self._spanned:
             _raise(flags, "extrapolated", outside(x, *self._span))
         if not every(finite := np.isfinite(value + variance)):

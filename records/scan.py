@@ -19,7 +19,13 @@ _PIECES = 8  # of JSON text for each value: its four numbers, and what comes bef
 
 
 def iso_time(microseconds: int) -> str:
-    return (_EPOCH + timedelta(microseconds=microseconds)).isoformat(timespec="microseconds") + "Z"
+    seconds, rest = divmod(microseconds, 1_000_000)
+    return f"{_iso_second(seconds)}.{rest:06d}Z"
+
+
+@lru_cache(maxsize=4)
+def _iso_second(seconds: int) -> str:
+    return (_EPOCH + timedelta(seconds=seconds)).isoformat()
 
 
 @dataclass(frozen=True, eq=False)

@@ -92,8 +92,17 @@ class Read:
 
     def unpack_into(self, values: list[float], data: bytes) -> None:
         """Put each point's value at its index."""
+        if self._in_a_row:
+            values[self._in_a_row] = self._unpack(data)
+            return
         for point, value in zip(self.points, self._unpack(data), strict=True):
             values[point.index] = value
+
+    @cached_property
+    def _in_a_row(self) -> slice | None:
+        first, count = self.points[0].index, len(self.points)
+        together = [point.index for point in self.points] == list(range(first, first + count))
+        return slice(first, first + count) if together else None
 
     @cached_property
     def _unpack(self) -> Callable[[bytes], Sequence[float]]:

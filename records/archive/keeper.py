@@ -28,6 +28,7 @@ from .store import HOUR, Archive, Part, encoded
 log = logging.getLogger("rigfuse")
 
 RETRY = 10.0
+IDLE_PERIOD = 3.0
 REPORT_PERIOD = 86400.0
 
 
@@ -40,13 +41,21 @@ class Keeper:
         self._through = max((part.last for part in self._sizes), default=0)
         self._swept = self._closed = False
         self._lock = threading.Lock()
-        self._next_try = self._reported = self._looked = -math.inf
+        self._next_try = self._reported = self._looked = self._worked = -math.inf
         # With the journal lost, or put back from an old copy, the archive alone knows how far `seq` had come.
         journal.progress.go_beyond(self._through)
         self._hold()
 
+    @property
+    def is_due(self) -> bool:
+        """Whether a round is worth a thread's waking."""
+        ahead = max(self._journal.closed_through, self._journal.deleted_through) > self._through
+        switched = self.rig.archive.enabled != self.condition.enabled
+        return (ahead and self.condition.enabled) or switched or time.monotonic() - self._worked > IDLE_PERIOD
+
     def work(self) -> bool:
         """One round, for a worker thread. True if it should be called again at once."""
+        self._worked = time.monotonic()
         with self._lock:
             return not self._closed and self._round()
 
