@@ -122,7 +122,7 @@ def main():
         theirs, _ = collectd(ports, broker, 0.1)
         report("collectd at 10 Hz, CPU s for 1,000 values", f"{theirs:.4f}")
         ours, _, _ = rigfuse(ports, broker, 0.1)
-        report("rigfuse at 10 Hz, as a part of that", f"{ours / theirs:.2f}", "≤ 0.25", ours <= theirs / 4)
+        report("rigfuse at 10 Hz, as a part of that", f"{ours / theirs:.2f}", "≤ 0.20", ours <= theirs / 5)
         for stage, part in profile(ports, broker, 0.1).items():
             report(f"    {stage}", f"{part:.0%}")
         with InfluxDB(folder / "influxdb") as influxdb:

@@ -58,7 +58,9 @@ def main():
     report("five headline outputs on blocks, times GTC's speed", f"{ratio:.0f}", "≥ 100", ratio >= 100)
     report("  the whole pipeline, with its 17 values", f"{gtc / 300 * BLOCK / whole_blocks:.0f}")
     report("five headline outputs on a single scan", f"{gtc / single:.2f}", "≥ 1", gtc >= single)
-    report("  the whole pipeline, with its 17 values", f"{gtc / whole_single:.2f}")
+    report(
+        "  the whole pipeline, with its 17 values", f"{gtc / whole_single:.2f}", "≥ 1", gtc >= whole_single
+    )
 
 
 if __name__ == "__main__":
