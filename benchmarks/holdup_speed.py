@@ -1,5 +1,7 @@
 """The holdup model against GTC: on blocks, and on single scans."""
 
+from dataclasses import replace
+
 import numpy as np
 from harness import best_times, report
 from peers import gtc_holdup
@@ -12,7 +14,7 @@ from support import DATA
 
 RIG_FILE = DATA / "holdup_reference.toml"
 RIG = load_rig(RIG_FILE)
-BLOCK = 2048
+BLOCK, ROUNDS = 2048, 40
 SOURCES = {name: Source(name) for name in RIG.channels}
 
 
@@ -38,8 +40,21 @@ def five_outputs(readings):
     return [(outputs[name].value, outputs[name].u) for name in gtc_holdup.OUTPUTS]
 
 
+def going_on(blocks):
+    """A function that evaluates them, each time later by the clock, as in a long run or a replay."""
+    pipeline = Pipeline(RIG.plan)
+    length = sum(map(len, blocks))
+    rounds = iter([[replace(each, clock=each.clock + n * length) for each in blocks] for n in range(ROUNDS)])
+
+    def evaluate():
+        for each in next(rounds):
+            pipeline.evaluate(each)
+
+    return evaluate
+
+
 def main():
-    block, pipeline = Readings.of(rows(BLOCK)), Pipeline(RIG.plan)
+    block = Readings.of(rows(BLOCK))
     scans = [block[i : i + 1] for i in range(300)]
     plain = block.raw.T.tolist()[:300]
     expected = np.array(gtc_holdup.headline(*plain[0])) / [[1000], [1], [1], [1], [1]]
@@ -48,10 +63,10 @@ def main():
     gtc, single, whole_single, in_blocks, whole_blocks = best_times(
         lambda: [gtc_holdup.headline(*row) for row in plain],
         lambda: [five_outputs(scan) for scan in scans],
-        lambda: [pipeline.evaluate(scan) for scan in scans],
+        going_on(scans),
         lambda: five_outputs(block),
-        lambda: pipeline.evaluate(block),
-        rounds=15,
+        going_on([block]),
+        rounds=ROUNDS,
     )
     report("GTC, µs a scan", f"{gtc / 300 * 1e6:.0f}")
     ratio = gtc / 300 * BLOCK / in_blocks

@@ -165,5 +165,4 @@ class Context:
 
     def restate(self, quantity: Quantity, source: Source, u: ArrayLike) -> Quantity:
         """The same value with an uncertainty that comes from elsewhere than propagation."""
-        stated = Quantity.measured(quantity.value, u, source)
-        return Quantity(stated.value, stated.basis, stated.parts, quantity.flags)
+        return Quantity.measured(quantity.value, u, source, quantity.flags)

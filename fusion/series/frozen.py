@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, Mask, some
 from ..readings import Readings
-from .history import KEPT
+from .history import KEPT, held
 
 SHORTEST = 16  # repeats
 # The changes before a stop that say how the channel behaves, and the fewest that will do.
@@ -94,13 +94,14 @@ class Repeats:
         return run, clock - since
 
     def _judge(self, row: int, run: Array, new: Mask, history: Array) -> Mask:
-        limits, before = [self.limit[row]], len(history) - len(run)
-        reached = new & (run == SHORTEST)
-        for scan in np.flatnonzero(reached).tolist():
-            earlier = history[max(before + scan + 1 - KEPT, 0) : before + scan + 1]
-            limits.append(tolerated(earlier[~np.isnan(earlier)]))
+        def limit(scan: int) -> tuple[float]:
+            earlier = history[: len(history) - len(run) + scan + 1][-KEPT:]
+            return (tolerated(earlier[~np.isnan(earlier)]),)
+
+        reached = np.flatnonzero(new & (run == SHORTEST)).tolist()
+        (limits,) = held(self.limit[row : row + 1], reached, limit, len(run))
         self.limit[row] = limits[-1]
-        return run >= (limits[0] if len(set(limits)) == 1 else np.array(limits)[reached.cumsum()])
+        return run >= limits
 
     def stuck(self, row: int) -> list[float] | None:
         """What a restart must know of a channel that may have stopped before the history begins."""

@@ -25,7 +25,9 @@ def lag_errors(
     watch: Watch, name: str, inputs: Mapping[str, Quantity], behind: Mapping[str, Array]
 ) -> Array | None:
     """By input and scan, how far the value has moved since its reading. `behind` has their channels."""
-    key, rows = ("movement", name, *inputs), [np.array(behind.get(each, ()), int).tolist() for each in inputs]
+    key, rows = ("movement", name, *inputs), [behind[n].tolist() if n in behind else [] for n in inputs]
+    if not any(rows):
+        return None
     values = stacked([each.value for each in inputs.values()])
     if (lags := watch.see(("lags", name), partial(_lags, key, rows), values)) is None:
         return None

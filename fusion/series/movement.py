@@ -36,9 +36,13 @@ class Movement:
         rise, span = values[guide, now] - values[guide, then], clock[now] - clock[then]
         change = np.abs(rise)
         least = _SIGNIFICANT * noise[guide, np.arange(len(scans))]
-        share = np.where(span > 0, np.minimum(lags[:, None] / span, 1.0), 0.0)
-        bounds = np.where((span > 0) & (share <= 0.25), (change + least) * share, np.nan)
-        moved = np.fmin(np.where(change > least, change, 0.0) * share, np.fmin.accumulate(bounds, axis=1))
+        shows = change > least
+        # From here on, a column is an input that lags on a scan where something has moved.
+        inputs, at = np.nonzero((lags != 0) & shows.any(axis=0))
+        shown, most = np.where(shows, change, 0.0).take(at, 1), (change + least).take(at, 1)
+        share = np.minimum(lags[inputs, at] / np.where(span > 0, span, np.nan).take(at, 1), 1.0)
+        bounds = np.fmin.accumulate(np.where(share <= 0.25, most * share, np.nan))
+        moved = np.fmin(shown * np.fmax(share, 0.0), bounds)
         # With its sign, so that in a total the lag of a fall makes up for that of a rise.
-        found[:, scans] = np.copysign(moved.max(axis=1), rise[moved.argmax(axis=1), np.arange(len(scans))])
+        found[inputs, scans[at]] = np.copysign(moved.max(axis=0), rise[moved.argmax(axis=0), at])
         return found

@@ -42,7 +42,9 @@ class Quantity:
         return cls(floats(value))
 
     @classmethod
-    def measured(cls, value: ArrayLike, u: ArrayLike, source: Source | str) -> Quantity:
+    def measured(
+        cls, value: ArrayLike, u: ArrayLike, source: Source | str, flags: Flags = _NO_FLAGS
+    ) -> Quantity:
         """A value with the standard uncertainty `u` from one source."""
         source = Source(source) if isinstance(source, str) else source
         values, parts = floats(value), floats(u)
@@ -50,7 +52,9 @@ class Quantity:
             raise ValueError(f"{source.name}: a standard uncertainty cannot be negative")
         if values.shape != parts.shape:
             values, parts = np.broadcast_arrays(values, parts)
-        return cls(values, basis_of((source,)), parts[None])
+        made = cls(values, basis_of((source,)), parts[None], flags)
+        made._u = parts
+        return made
 
     @property
     def u(self) -> Array:
