@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -172,7 +173,7 @@ class ChannelBank:
         else:
             value, parts = x.copy(), spread + 0 * x if self._reported else spread
         squares = parts * parts
-        variance = sum(squares[1:], squares[0]) if len(squares) else np.zeros(x.shape)
+        variance = reduce(np.add, squares) if len(squares) else np.zeros(x.shape)
         if self._spanned:
             _raise(flags, "extrapolated", outside(x, *self._span))
         if not every(finite := np.isfinite(value + variance)):
