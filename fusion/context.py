@@ -45,9 +45,7 @@ class Context:
         self.shortcut: set[str] = set()  # the models that took one, which leaves no decisions
         # The pipeline sets these three.
         self.watch = _NOTHING_SEEN
-        self.prompt: Mapping[
-            str, Array
-        ] = {}  # the channels behind a value, other than through a mean or a sum
+        self.prompt: Mapping[str, Array] = {}  # as `behind`, but not through a mean or a sum
         self.curvature: Callable[[Context, str], tuple[Array, Array] | None] = lambda *_: None
 
     def __getitem__(self, name: str) -> Quantity:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -150,8 +151,8 @@ class Pipeline:
         self.units = tuple(unit.text for unit in units.values())
         self.row = {name: i for i, name in enumerate(self.names)}
         self._k = float(coverage_factor(np.inf, plan.coverage))
-        rows = [[self.row[name] for name, _ in step.outputs.values()] for step in plan.steps]
-        self._rows = [slice(own[0], own[-1] + 1) for own in rows]
+        ends = accumulate((len(step.outputs) for step in plan.steps), initial=len(plan.channels))
+        self._rows = [slice(*each) for each in pairwise(ends)]
         self._clock = math.nan  # of the last single scan
         self.use_curves({})
 

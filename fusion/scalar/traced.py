@@ -77,11 +77,8 @@ class Traced(NDArrayOperatorsMixin):
     def _reduced(self, ufunc: np.ufunc, axis: Any = None, keepdims: bool = False) -> Traced:
         return ufunc.reduce(self, axis=axis, keepdims=keepdims)
 
-    copy, ravel, reshape = (
-        partialmethod(_moved, "copy"),
-        partialmethod(_moved, "ravel"),
-        partialmethod(_moved, "reshape"),
-    )
+    copy, ravel = partialmethod(_moved, "copy"), partialmethod(_moved, "ravel")
+    reshape = partialmethod(_moved, "reshape")
     sum, max = partialmethod(_reduced, np.add), partialmethod(_reduced, np.maximum)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,21 +49,20 @@ def explain(review: Review, name: str) -> Data:
 
 def correlations(review: Review, names: Sequence[str]) -> list[list[float | None]]:
     """The matrix of correlation coefficients. A value that is bad or exact has None."""
-    with np.errstate(all="ignore"):
-        quantities = [review.quantity(name) for name in names]
-        return [
-            [None if (a.bad | b.bad)[0] else number(np.clip(a.correlation(b), -1, 1)) for b in quantities]
-            for a in quantities
-        ]
+    return _by_pair(review, names, lambda a, b: np.clip(a.correlation(b), -1, 1))
 
 
 def covariances(review: Review, names: Sequence[str]) -> list[list[float | None]]:
     """The covariance matrix, in products of the published units. A value that is bad has None."""
+    return _by_pair(review, names, Quantity.covariance)
+
+
+def _by_pair(
+    review: Review, names: Sequence[str], of: Callable[[Quantity, Quantity], Array]
+) -> list[list[float | None]]:
     with np.errstate(all="ignore"):
         quantities = [review.quantity(name) for name in names]
-        return [
-            [None if (a.bad | b.bad)[0] else number(a.covariance(b)) for b in quantities] for a in quantities
-        ]
+        return [[None if (a.bad | b.bad)[0] else number(of(a, b)) for b in quantities] for a in quantities]
 
 
 def number(value: Array | float) -> float | None:
