@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from .common import RigFile, output_file
+from .common import RigFile, output_file, progress_bar
 
 
 def _on_its_clock(text: str) -> datetime:
@@ -47,8 +47,6 @@ def command(
     ] = "point",
 ) -> None:
     """Download a flow computer's hourly or daily archive as CSV, oldest record first."""
-    from rich.console import Console
-    from rich.progress import Progress
 
     from ..config import load_rig
     from ..drivers import DeviceError
@@ -56,15 +54,9 @@ def command(
     from ..workflows.archive import download_archive
 
     rig = load_rig(rig_file)
-    bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
-    task = bar.add_task(archive, total=None)
-
-    def show(done: int, of: int) -> None:
-        bar.update(task, completed=done, total=of)
-
     with output_file(output, rig_file) as file:
         try:
-            with bar:
+            with progress_bar(archive) as show:
                 found = download_archive(rig, archive, device=device, from_=start, to=end, progress=show)
         except DeviceError as error:
             print(f"{error}. Nothing was written", file=sys.stderr)

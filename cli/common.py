@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import signal
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, BinaryIO, Literal
@@ -82,6 +82,21 @@ def show(*things: RenderableType) -> None:
 
 
 @contextmanager
+def progress_bar(what: str, counted: bool = False) -> Iterator[Callable[[float, float], None]]:
+    """Gives a function that takes how much is done, and of how much. It draws only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done, of: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = *Progress.get_default_columns(), *[MofNCompleteColumn()] * counted
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(what, visible=False)
+        yield lambda done, of: bar.update(task, completed=done, total=of, visible=True)
+
+
+@contextmanager
 def output_file(path: Path | None, *inputs: Path) -> Iterator[BinaryIO]:
     """Standard output, or a file that takes the place of `path` only once it is complete."""
     from ..config import InputError
@@ -93,6 +108,8 @@ def output_file(path: Path | None, *inputs: Path) -> Iterator[BinaryIO]:
         return
     if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
         raise InputError(f"{path}: is also an input, and would be overwritten")
+    if path.exists() and ".sqlite" in path.resolve().name:
+        raise InputError(f"{path}: is a rig's stored data, and would be overwritten")
     with ExitStack() as stack:
         try:
             # A device or a pipe cannot be replaced, only written to.

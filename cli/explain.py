@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from .common import Language, RigFile
+from .common import Language, RigFile, progress_bar
 
 
 def command(
@@ -53,7 +51,7 @@ def command(
         raise InputError("--seed, --digits, --max-trials and --trials go with --monte-carlo")
     settings = Settings(seed or 0, 2 if digits is None else digits, max_trials, trials) if simulate else None
     rig, raw, scan = load_rig(rig_file), _parse_readings(readings or []), _parse_seq(seq)
-    with _trials_bar(simulate) as progress, speaking(language or rig.language):
+    with progress_bar("Monte Carlo", counted=True) as progress, speaking(language or rig.language):
         report = explain(rig, names, set_=raw, seq=scan, trials=settings, plot=plot, progress=progress).report
     if as_json:
         shown = report if len(report["names"]) > 1 else report["values"][names[0]]
@@ -88,17 +86,3 @@ def _parse_readings(pairs: list[str]) -> dict[str, float]:
         except ValueError as error:
             raise InputError(f"--set {pair}: {error}") from None
     return raw
-
-
-@contextmanager
-def _trials_bar(wanted: bool) -> Iterator[Callable[[int, int], None]]:
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress
-
-    columns = "Monte Carlo", BarColumn(), MofNCompleteColumn(), "trials"
-    console = Console(stderr=True)
-    with Progress(
-        *columns, console=console, transient=True, disable=not (wanted and console.is_terminal)
-    ) as bar:
-        task = bar.add_task("", total=None)
-        yield lambda done, of: bar.update(task, completed=done, total=of)

@@ -1,16 +1,16 @@
 """`rigfuse export`."""
 
 import sys
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from .common import RigFile, output_file
 from .scan_output import (
-    FORMAT_HELP,
     From,
     OutputDecimal,
     OutputFile,
+    OutputFormat,
     OutputSeparator,
     RangeZone,
     To,
@@ -30,9 +30,7 @@ def command(
         typer.Option(metavar="DURATION", help='A row of means for each interval, such as "1 min".'),
     ] = None,
     raw: Annotated[bool, typer.Option("--raw", help="Only the raw readings.")] = False,
-    format: Annotated[
-        Literal["csv", "jsonl", "parquet", "xlsx"] | None, typer.Option(help=FORMAT_HELP)
-    ] = None,
+    format: OutputFormat = None,
     output: OutputFile = None,
     output_separator: OutputSeparator = None,
     output_decimal: OutputDecimal = None,
@@ -50,7 +48,7 @@ def command(
     first, last, zone = time_range(rig, start, end, time_zone)
     with naming("average"):
         seconds = None if average is None else parse_duration(average)
-    with output_file(output, rig_file, *rig.state_dir.glob("*.sqlite*")) as stream, progress(stream) as show:
+    with output_file(output, rig_file) as stream, progress(stream) as show:
         done = export(
             rig,
             stream,

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import tzinfo
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from .common import progress_bar
 
 if TYPE_CHECKING:
     from ..config import Rig
@@ -28,20 +30,16 @@ def seconds(text: str | float) -> float:
         raise typer.BadParameter(str(error)) from None
 
 
-def typed_time(rig: Rig, field: str, text: str | None) -> int | None:
+def typed_time(rig: Rig, field: str, text: str | None, zone: tzinfo | None = None) -> int | None:
     from ..config.errors import naming
     from ..workflows.logbook import parse_moment
 
     with naming(field):
-        return None if text is None else parse_moment(text, rig.time_zone)
+        return None if text is None else parse_moment(text, zone or rig.time_zone)
 
 
 @contextmanager
 def waiting(what: str) -> Iterator[Callable[[float], None]]:
     """Gives a function that takes the part done. It draws only on a terminal."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
-        task = bar.add_task(what, total=1)
-        yield lambda done: bar.update(task, completed=done)
+    with progress_bar(what) as show:
+        yield lambda done: show(done, 1)

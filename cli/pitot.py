@@ -150,9 +150,8 @@ def curve(
 ) -> None:
     """Fit a meter's curve to traverses at several flows, and put it in force in the register."""
     from ..config import load_rig
-    from ..workflows.calibration.curves import record
     from ..workflows.pitot_curve import evaluate_traverses
-    from .cal.results import show_recorded
+    from .cal.results import record_and_show
 
     rig, day, until = (
         load_rig(rig_file),
@@ -160,9 +159,7 @@ def curve(
         options.day("--due", due) if due else None,
     )
     entry = evaluate_traverses(rig, tag, files, day, degree=degree, due=until, operators=operators)
-    from_ = options.since(since, rig)
-    recorded = record(rig, [entry], from_=from_, supersedes=supersedes, reason=reason, dry_run=dry_run)
-    show_recorded(rig, recorded, backdated=bool(since))
+    record_and_show(rig, [entry], since, supersedes, reason, dry_run)
 
 
 def _show_summary(summary: "Summary") -> None:

@@ -11,7 +11,7 @@ from typer.core import TyperCommand
 from .common import Language, output_file, show
 from .common import table as grid
 from .logbook_text import seconds, typed_time
-from .scan_output import OutputDecimal, OutputFile, OutputSeparator
+from .scan_output import OldScaling, OutputDecimal, OutputFile, OutputSeparator
 from .table_options import recording_options
 
 if TYPE_CHECKING:
@@ -59,6 +59,7 @@ def command(
     reprocess: Annotated[
         bool, typer.Option("--reprocess", help="Use today's rig file, and not that of each point's time.")
     ] = False,
+    scaling: OldScaling = None,
     allow_plugins: Annotated[bool, typer.Option("--allow-plugins", help="Run a pack's plug-ins.")] = False,
     format: Annotated[
         Literal["csv", "json", "xlsx", "latex"] | None, typer.Option(help="By default the output's ending.")
@@ -91,15 +92,16 @@ def command(
     if not all(last and not last.startswith("--") for _, last in windows):
         raise FieldError("window", "takes two words, as in --window 60 120")
     if pack.is_pack(rig_file):
-        if file or window or find or experiment or start or end or reprocess:
+        if file or window or find or experiment or start or end or reprocess or scaling:
             raise FieldError(
                 "", "a pack gives its own points. For others, unzip it and use a raw file as a recording"
             )
         made = pack.packed_table(rig_file, value or (), allow_plugins)
     else:
         rig = load_rig(rig_file)
-        span = typed_time(rig, "from", start), typed_time(rig, "to", end)
-        choice = points.Choice(windows, find, duration, experiment, *span, value or (), reprocess)
+        zone = table.for_rig(rig).zone()
+        span = typed_time(rig, "from", start, zone), typed_time(rig, "to", end, zone)
+        choice = points.Choice(windows, find, duration, experiment, *span, value or (), reprocess, scaling)
         made, language = points.table(rig, choice, file, table), language or cast(Any, rig.language)
     if minus is not None:
         made = differences(made, minus)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import positive, show, table
+from .common import positive, progress_bar, show, table
 
 if TYPE_CHECKING:
     from ..workflows.probe import ProbedChannel
@@ -46,16 +46,11 @@ def command(
 
 
 def _search(port: str, units: str | None, timeout: float) -> None:
-    from rich.console import Console
-    from rich.progress import Progress
 
     from ..workflows.search import ALL_UNITS, parse_units, search_bus
 
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("searching")
-        ids = parse_units(units) if units else ALL_UNITS
-        found = search_bus(port, ids, timeout, lambda done, of: bar.update(task, completed=done, total=of))
+    with progress_bar("searching") as progress:
+        found = search_bus(port, parse_units(units) if units else ALL_UNITS, timeout, progress)
     for each in found:
         typer.echo(f'url = "{each.url}"')
         for unit in each.units:

@@ -5,12 +5,22 @@ from __future__ import annotations
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .common import RigFile, output_file, show, table
-from .scan_output import From, OutputDecimal, OutputSeparator, RangeZone, To, Values, progress, time_range
+from .scan_output import (
+    From,
+    OldScaling,
+    OutputDecimal,
+    OutputSeparator,
+    RangeZone,
+    To,
+    Values,
+    progress,
+    time_range,
+)
 
 if TYPE_CHECKING:
     from ..workflows.recompute import Moved
@@ -21,10 +31,7 @@ def command(
     start: From = None,
     end: To = None,
     value: Values = None,
-    scaling: Annotated[
-        Literal["corrected", "recorded"] | None,
-        typer.Option(help="Which scale and offset old readings take, if a channel's have changed."),
-    ] = None,
+    scaling: OldScaling = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="For the new values: .csv, .xlsx, .parquet or .jsonl."),
@@ -45,9 +52,7 @@ def command(
     rig, style = load_rig(rig_file), FileStyle(format_of(None, output), output_separator, output_decimal)
     first, last, _ = time_range(rig, start, end, time_zone)
     with ExitStack() as stack:
-        stream = output and stack.enter_context(
-            output_file(output, rig_file, *rig.state_dir.glob("*.sqlite*"))
-        )
+        stream = output and stack.enter_context(output_file(output, rig_file))
         shown = stack.enter_context(progress(stream))
         done = recompute(
             rig,

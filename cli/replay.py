@@ -8,7 +8,7 @@ import typer
 
 from ..reports.language import speaking
 from .common import Language, RigFile, output_file, positive
-from .scan_output import FORMAT_HELP, OutputDecimal, OutputFile, OutputSeparator, progress
+from .scan_output import OutputDecimal, OutputFile, OutputFormat, OutputSeparator, progress
 from .table_options import recording_options
 
 if TYPE_CHECKING:
@@ -19,9 +19,7 @@ if TYPE_CHECKING:
 def command(
     rig_file: RigFile,
     file: Annotated[Path, typer.Argument(help="The recording: text, .xlsx, .lvm, .tdms or an export.")],
-    format: Annotated[
-        Literal["csv", "jsonl", "parquet", "xlsx"] | None, typer.Option(help=FORMAT_HELP)
-    ] = None,
+    format: OutputFormat = None,
     output: OutputFile = None,
     output_separator: OutputSeparator = None,
     output_decimal: OutputDecimal = None,

@@ -5,13 +5,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
-
 from ..reports.riser import WordedTable, rates_table
 from ..workflows.riser_counts import Counting, CountProgress
 from ..workflows.riser_reference import Reference, StoredRates
-from .common import show, table
+from .common import progress_bar, show, table
 
 
 def show_worded(parts: Iterable[str | WordedTable]) -> None:
@@ -20,16 +17,13 @@ def show_worded(parts: Iterable[str | WordedTable]) -> None:
 
 @contextmanager
 def counting_progress() -> Iterator[CountProgress]:
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("", visible=False)
+    with progress_bar("counting", counted=True) as progress:
 
         def report(counting: Counting) -> None:
             if not counting.taken:
                 where = "through the running daemon" if counting.through_daemon else "on the instruments"
                 print(f"Taking {counting.wanted} counts {where}.", file=sys.stderr)
-            bar.update(task, total=counting.wanted, completed=counting.taken, visible=True)
+            progress(counting.taken, counting.wanted)
 
         yield report
 

@@ -33,7 +33,14 @@ RangeZone = Annotated[
     typer.Option(metavar="ZONE", help="Of --from and --to, if they name none. By default the rig's, or UTC."),
 ]
 Values = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this value. May be repeated.")]
-FORMAT_HELP = "By default the output's ending, or else csv."
+OutputFormat = Annotated[
+    Literal["csv", "jsonl", "parquet", "xlsx"] | None,
+    typer.Option(help="By default the output's ending, or else csv."),
+]
+OldScaling = Annotated[
+    Literal["corrected", "recorded"] | None,
+    typer.Option(help="Which scale and offset old readings take, if a channel's have changed."),
+]
 
 
 def time_range(

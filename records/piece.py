@@ -68,13 +68,17 @@ class Piece:
             yield Scan(values.layout, seq, self.readings[i : i + 1], numbers, quality[:, i], flags, self.era)
 
 
+def joined_readings(blocks: Sequence[Readings]) -> Readings:
+    arrays = (np.concatenate([getattr(block, key) for block in blocks], axis=-1) for key in _BY_SCAN)
+    return Readings(*arrays, dated=blocks[0].dated)
+
+
 def joined(pieces: Sequence[Piece]) -> Piece:
     """Of pieces that follow one another."""
-    arrays = (np.concatenate([getattr(each.readings, key) for each in pieces], axis=-1) for key in _BY_SCAN)
     blocks = [each.published for each in pieces if each.published]
     return replace(
         pieces[0],
         seqs=np.concatenate([each.seqs for each in pieces]),
-        readings=Readings(*arrays, dated=True),
+        readings=joined_readings([each.readings for each in pieces]),
         published=ScanBlock.joined(blocks) if len(blocks) == len(pieces) else None,
     )

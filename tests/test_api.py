@@ -83,3 +83,11 @@ def test_no_scans():
 def test_wrong_arguments(raw, time, message):
     with pytest.raises(rigfuse.InputError, match=message):
         rigfuse.parse(RIG).evaluate(raw, time)
+
+
+def test_times_may_be_the_index_of_a_recorded_frame():
+    import pandas
+
+    index = pandas.date_range("2026-03-31", periods=3, freq="5s", tz="America/Recife")
+    for time in (index, index.to_series()):
+        assert rigfuse.parse(RIG).evaluate({"q": [1, 1, 1]}, time)["sum"].value[-1] == pytest.approx(10)

@@ -7,13 +7,12 @@ import numpy as np
 
 from ..config import Rig
 from ..fusion.models.average import LONGEST, MISSING_PART, Average
-from ..fusion.models.total import Total
 from ..fusion.uncertainty.flags import BAD, GOOD, UNCERTAIN, casts_doubt
 from ..fusion.uncertainty.quantity import Quantity
 from ..fusion.uncertainty.sources import coverage_factor
 from ..records.scan import Layout
 from ..records.scan_block import ScanBlock
-from .recorded import DIFFERS, Redone, Rerun
+from .recorded import DIFFERS, Redone, Rerun, totals_of
 
 # Of all the values in one interval together. Each takes a few hundred bytes until the interval ends.
 MOST_READINGS = 3_000_000
@@ -53,9 +52,7 @@ class _Interval:
         block, context, units = redone.block, redone.results.context, rig.plan.units
         self._seq, self._rig = self._seq or int(block.seqs[0]), rig.name
         self.scans += len(block)
-        totals = {
-            n for step in rig.plan.steps if isinstance(step.model, Total) for n, _ in step.outputs.values()
-        }
+        totals = totals_of(rig)
         rows = {name: row for row, name in enumerate(block.layout.names)}
         for name in (name for name in self._names if name in rows):
             row, unit = rows[name], units[name]

@@ -57,7 +57,7 @@ def readings_of(rig: Rig, raw: Mapping[str, ArrayLike], times: ArrayLike | None)
     for name in columns.keys() - rig.channels.keys():
         raise InputError(f'{rig.path}: "{name}" is not a channel.{suggestion(str(name), rig.channels)}')
     lengths = {name: len(column) for name, column in columns.items() if column.ndim}
-    moments = None if times is None else np.atleast_1d(times)
+    moments = None if times is None else _moments(times)
     if moments is not None:
         lengths["the time"] = len(moments)
     if len(set(lengths.values())) > 1:
@@ -88,6 +88,12 @@ def _column(name: str, values: ArrayLike) -> Array:
     if column.ndim > 1:
         raise InputError(f"{name}: must be a number or a one-dimensional array")
     return column
+
+
+def _moments(times: ArrayLike) -> Array:
+    """pandas gives times that have a zone as objects, unless it is asked for UTC."""
+    zoned = getattr(getattr(times, "dtype", None), "tz", None)
+    return np.atleast_1d(np.asarray(times, "datetime64[us]") if zoned else times)
 
 
 def _clock(moments: Array) -> tuple[Array, Array | None]:

@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 import tomlkit
 
-from ..config import Array, Fault, InputError, Readings, Rig
+from ..config import Array, InputError, Readings, Rig
 from ..config.errors import FieldError, suggestion
 from ..fusion.channels import ChannelBank
 from ..fusion.series.survey import FEWEST, Survey, survey
+from ..records.export import stretches_of
 from ..records.journal.reader import JournalReader
 from ..records.record import Record
 from ..records.tables import Recording, TableOptions
 from ..records.tables.options import NO_OPTIONS
+from .as_today import AsToday, new_scale
 
 MAX_ROWS, MAX_VALUES = 200_000, 8_000_000
 USUAL_STRETCH = 3600  # seconds of the journal
@@ -68,14 +70,17 @@ def noise(
     names = list(dict.fromkeys(channel or rig.channels))
     most = min(MAX_ROWS, MAX_VALUES // len(names))
     recording = Recording(rig, file, table) if file else None
-    blocks = _recorded(recording, from_, to) if recording else _journalled(rig, from_, to, most)
+    remarks: list[str] = []
+    blocks = (
+        _recorded(recording, from_, to) if recording else _journalled(rig, from_, to, most, names, remarks)
+    )
 
     bank, rows = ChannelBank(rig.plan.channels), [rig.rows[name] for name in names]
     random = np.zeros((max(len(c.components) for c in rig.plan.channels), len(rows), 1))
     for i, row in enumerate(rows):
         for slot, part in enumerate(rig.plan.channels[row].components):
             random[slot, i] = part.source.effect == "random"
-    times, clocks, values, variances, count, dated, remarks = [], [], [], np.zeros(len(rows)), 0, False, []
+    times, clocks, values, variances, count, dated = [], [], [], np.zeros(len(rows)), 0, False
     for whole in blocks:
         if count == most:
             remarks.append(f"only the first {most:,} rows of that time were used")
@@ -121,7 +126,9 @@ def _recorded(recording: Recording, from_: Moment | None, to: Moment | None) -> 
             yield block[inside[0] : inside[-1] + 1]
 
 
-def _journalled(rig: Rig, from_: Moment | None, to: Moment | None, most: int) -> Iterator[Readings]:
+def _journalled(
+    rig: Rig, from_: Moment | None, to: Moment | None, most: int, names: Sequence[str], remarks: list[str]
+) -> Iterator[Readings]:
     """Raw readings, by the names that the channels have in the rig file as it is."""
     if isinstance(from_, timedelta) or isinstance(to, timedelta):
         field = "from_" if isinstance(from_, timedelta) else "to"
@@ -129,12 +136,10 @@ def _journalled(rig: Rig, from_: Moment | None, to: Moment | None, most: int) ->
     reader = JournalReader(rig.state_dir)
     if from_ is None and (latest := reader.latest()):
         from_ = min(latest.time, to or latest.time) - round(1e6 * min(USUAL_STRETCH, 0.9 * most * rig.period))
-    for piece in Record(rig.state_dir).pieces(from_, to):
-        layout, then = piece.setup.layout, piece.readings
-        known = {name: row for row, name in enumerate(layout.names[: layout.channels])}
-        rows = np.array([known.get(name, -1) for name in rig.channels])
-        faults = np.where(rows[:, None] < 0, Fault.EMPTY, then.faults[rows]).astype(np.uint8)
-        yield Readings(then.time, then.clock, then.raw[rows], faults, then.age[rows], then.fresh[rows])
+    record = Record(rig.state_dir)
+    if change := new_scale(rig, stretches_of(record, from_, to), names):
+        remarks.append(f"{change}. Its readings of then keep the scale that they had")
+    yield from map(AsToday(rig, "recorded").readings, record.pieces(from_, to))
 
 
 def _channel(

@@ -15,6 +15,8 @@ from .scan_output import FileStyle
 def format_of(stated: Format | None, output: Path | None, separator: Any, decimal: Any) -> Format | None:
     """None where nothing asks for a file."""
     FileStyle("csv", separator, decimal)
+    if not stated and output and output.suffix.lower() in (".xls", ".ods", ".parquet", ".pdf", ".html"):
+        raise FieldError("output", f"cannot be {output.suffix}. End it in one of {', '.join(ENDINGS)}")
     found = stated or (ENDINGS.get(output.suffix.lower(), "csv") if output else None)
     if (separator or decimal) and found not in (None, "csv"):
         raise FieldError("output_separator" if separator else "output_decimal", "is for CSV only")

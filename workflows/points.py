@@ -15,8 +15,10 @@ from ..config.errors import FieldError, naming
 from ..records.logbook import Entry, Logbook, now, open_logbook
 from ..records.points import PointTable, Window
 from ..records.tables import Recording, TableOptions
+from ..records.tables.exported import Scaling
 from ..records.tables.options import NO_OPTIONS
 from . import live, logbook
+from .as_today import WHICH_SCALING
 from .find_points import find_windows
 from .point_table import columns_of, table_of
 from .stretch import Recorded, Run, Setting, Span, check_size, cut
@@ -124,10 +126,17 @@ def loose(rig: Rig) -> list[Window]:
 
 
 def recorded_table(
-    rig: Rig, windows: Sequence[Window], values: Sequence[str] = (), reprocess: bool = False
+    rig: Rig,
+    windows: Sequence[Window],
+    values: Sequence[str] = (),
+    reprocess: bool = False,
+    scaling: Scaling | None = None,
 ) -> PointTable:
-    spans = [Span(window.start, window.end) for window in windows]
-    return table_of(rig, windows, Recorded(rig, reprocess).stretches(spans), values)
+    recorded, spans = Recorded(rig, reprocess, scaling), [Span(each.start, each.end) for each in windows]
+    made = table_of(rig, windows, recorded.stretches(spans), values)
+    if change := next(filter(None, map(recorded.unsettled, spans)), ""):
+        return replace(made, remarks=[f"{change}. Give the scaling: {WHICH_SCALING}"])
+    return made
 
 
 @dataclass(frozen=True)
@@ -142,6 +151,7 @@ class Choice:
     to: int | None = None
     value: Sequence[str] = ()
     reprocess: bool = False
+    scaling: Scaling | None = None  # of reprocessed readings
 
 
 def table(
@@ -151,6 +161,8 @@ def table(
         raise FieldError("find", "it and {window} both choose the points. Use one of them", "window")
     if len(choice.window) > MAX_WINDOWS:
         raise FieldError("window", f"at most {MAX_WINDOWS} can be given")
+    if choice.scaling and not choice.reprocess:
+        raise FieldError("scaling", "goes with {reprocess}", "reprocess")
     columns_of(rig, choice.value)
     if file:
         return _of_a_recording(rig, choice, file, options)
@@ -158,7 +170,7 @@ def table(
     if choice.experiment or (span == (None, None) and logbook.experiments(rig)):
         chosen = logbook.experiment(rig, choice.experiment)
         span = choice.from_ or chosen.start, choice.to or chosen.stop
-    recorded, remarks = Recorded(rig, choice.reprocess), []
+    recorded, remarks = Recorded(rig, choice.reprocess, choice.scaling), []
     if choice.window or choice.find:
         windows, remarks = _windows(rig, choice, lambda: recorded.runs(*span), options.for_rig(rig).zone())
     else:
@@ -169,7 +181,8 @@ def table(
         windows = [each for each in windows if each.end <= now()]
         if choice.experiment is None and chosen and (later := chosen.stop and logged(rig, chosen.stop, None)):
             remarks.append(f'{len(later)} later points, outside "{chosen.name}", are left out. See --from')
-    return replace(recorded_table(rig, windows, choice.value, choice.reprocess), remarks=remarks)
+    made = recorded_table(rig, windows, choice.value, choice.reprocess, choice.scaling)
+    return replace(made, remarks=[*made.remarks, *remarks])
 
 
 def _of_a_recording(rig: Rig, choice: Choice, file: Path, options: TableOptions) -> PointTable:

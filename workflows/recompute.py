@@ -8,18 +8,19 @@ from typing import BinaryIO
 import numpy as np
 
 from ..calibration.in_force import open_pipeline
-from ..config import Fault, Readings, Rig
+from ..config import Rig
 from ..config.errors import FieldError, InputError, suggestion
 from ..fusion import Pipeline
 from ..fusion.models.total import Total
-from ..records.export import Stretch, stretches_of, way_between
+from ..records.export import stretches_of, way_between
 from ..records.piece import Piece
 from ..records.record import Gone, Record
-from ..records.scan import Layout, iso_time
+from ..records.scan import Layout
 from ..records.scan_block import ScanBlock
-from ..records.tables.exported import Scaling, rescaling, scaling_of
+from ..records.tables.exported import Scaling
+from .as_today import WHICH_SCALING, AsToday, new_scale
 from .export import check_range
-from .recorded import Rerun, blocks, earlier_scans, split
+from .recorded import Rerun, blocks, earlier_scans, split, totals_of
 from .scan_output import PLAIN_CSV, FileStyle, RowProgress, open_writer
 
 
@@ -82,14 +83,14 @@ def recompute(
     if not (stretches := stretches_of(rerun.record, from_, to)):
         gone = "".join(f"; {each}" for each in rerun.record.gone(from_, to))
         raise InputError(f"{rig.state_dir}: has no scans in that time{gone}")
-    if scaling is None:
-        _refuse_new_scales(rig, stretches)
+    if scaling is None and (change := new_scale(rig, stretches)):
+        raise FieldError("scaling", f"is needed: {change}. Give {WHICH_SCALING}")
     names = tuple(dict.fromkeys(values or units))
     rows, layout = (
         [*map(whole.names.index, names)],
         Layout(rig.name, names, tuple(units[n].text for n in names), 0),
     )
-    totals = {n for step in rig.plan.steps if isinstance(step.model, Total) for n, _ in step.outputs.values()}
+    totals = totals_of(rig)
     moved = [Moved(name, units[name].text, name in totals) for name in names]
 
     today, count, archived, known, end = _Today(rig, scaling), 0, 0, True, 0
@@ -111,17 +112,6 @@ def recompute(
     return Recomputed(count, (stretches[0].start, end), tuple(moved), gone, archived, known)
 
 
-def _refuse_new_scales(rig: Rig, stretches: Sequence[Stretch]) -> None:
-    for stretch in stretches:
-        for name, then in stretch.scalings.items():
-            if name in rig.channels and then != (now := scaling_of(rig.channels[name])):
-                raise FieldError(
-                    "scaling",
-                    f"is needed: channel {name} was {then} at {iso_time(stretch.start)}, and is {now}. Give "
-                    '"corrected" if the old was a mistake, or "recorded" if the instrument has changed since',
-                )
-
-
 def _compare(moved: Sequence[Moved], published: ScanBlock, block: ScanBlock) -> None:
     then = {name: row for row, name in enumerate(published.layout.names)}
     was, now = published.quality, block.quality
@@ -139,9 +129,9 @@ class _Today:
     """Today's pipeline, which begins anew wherever the daemon's did."""
 
     def __init__(self, rig: Rig, scaling: Scaling | None) -> None:
-        self._rig, self._scaling, self._layout = rig, scaling, Layout.of(rig)
+        self._rig, self._layout = rig, Layout.of(rig)
         self._pipeline = open_pipeline(rig)
-        self._stretch: Stretch | None = None
+        self._readings = AsToday(rig, scaling or "recorded").readings
 
     def begin(self, piece: Piece, rerun: Rerun | None) -> bool:
         first, near = int(piece.seqs[0]), int(piece.readings.time[0])
@@ -163,27 +153,3 @@ class _Today:
             self._pipeline.inherit(before)
             self._pipeline.restore(before.memory())
         return ScanBlock.of(self._layout, piece.seqs, self._pipeline.evaluate(self._readings(piece)))
-
-    def _readings(self, piece: Piece) -> Readings:
-        """By today's channels. One that the rig did not have is empty."""
-        if not self._stretch or self._stretch.setup.rig_file != piece.setup.rig_file:
-            self._stretch = Stretch(piece.setup, 0, 0, 0)
-        then, shape = piece.readings, (len(self._rig.channels), len(piece))
-        raw, faults = np.full(shape, np.nan), np.full(shape, Fault.EMPTY, np.uint8)
-        age, fresh = np.zeros(shape), np.zeros(shape, bool)
-        rows = {name: row for row, name in enumerate(self._stretch.channels)}
-        for row, (name, table) in enumerate(self._rig.channels.items()):
-            if (old := rows.get(name)) is None:
-                continue
-            raw[row], faults[row], age[row], fresh[row] = (
-                then.raw[old],
-                then.faults[old],
-                then.age[old],
-                then.fresh[old],
-            )
-            if self._scaling != "corrected":
-                try:
-                    raw[row] = rescaling(table, self._stretch.scalings[name])(raw[row])
-                except ValueError:
-                    faults[row] = Fault.WRONG_UNIT
-        return Readings(then.time, then.clock, raw, faults, age, fresh)

@@ -15,6 +15,7 @@ from ..calibration.in_force import described_curves
 from ..config import Array, InputError, Rig, parse_rig
 from ..fusion import Pipeline, Results
 from ..fusion.models.average import Average
+from ..fusion.models.total import Total
 from ..fusion.series.history import REACH
 from ..fusion.uncertainty.flags import BAD, UNCERTAIN
 from ..records.archive.store import GoneError
@@ -69,6 +70,10 @@ def earlier_scans(rig: Rig) -> int:
     """How many scans the values of one depend on, totals apart."""
     seconds = sum(step.model.seconds for step in rig.plan.steps if isinstance(step.model, Average))
     return min(REACH + math.ceil(seconds / rig.period) + 2, MOST_EARLIER)
+
+
+def totals_of(rig: Rig) -> set[str]:
+    return {n for step in rig.plan.steps if isinstance(step.model, Total) for n, _ in step.outputs.values()}
 
 
 def split(piece: Piece, values: int, width: int | None = None, origin: int = 0) -> Iterator[Piece]:

@@ -14,7 +14,7 @@ from ..calibration.in_force import open_pipeline
 from ..config import Array, InputError, Readings, Rig, parse_rig
 from ..config.errors import FieldError, quoted, suggestion
 from ..daemon.health import Health
-from ..daemon.lock import claim
+from ..daemon.lock import is_claimed
 from ..daemon.polling import Acquisition
 from ..daemon.schedule import Schedule
 from ..daemon.tasks import race
@@ -138,7 +138,7 @@ def live(rig: Rig, gauges: Sequence[Gamma], repeats: int, progress: CountProgres
             raise FieldError(
                 "recording", f"is needed, because models.{gauge.name}.counts in {rig.path} has no device"
             )
-    through_daemon = _daemon_runs(rig)
+    through_daemon = is_claimed(rig.state_dir)
 
     def report(taken: int) -> None:
         progress(Counting(taken, repeats, through_daemon))
@@ -174,16 +174,6 @@ def live(rig: Rig, gauges: Sequence[Gamma], repeats: int, progress: CountProgres
     with _patiently(tally, report, problems) as waiting:
         asyncio.run(count(waiting))
     return tally
-
-
-def _daemon_runs(rig: Rig) -> bool:
-    if not JournalReader(rig.state_dir).path.exists():
-        return False
-    try:
-        with claim(rig.state_dir):
-            return False
-    except InputError:
-        return True
 
 
 @contextmanager

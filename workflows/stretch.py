@@ -4,23 +4,26 @@ import math
 import tomllib
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..calibration.in_force import described_now, described_pipeline
-from ..config import Array, Fault, Readings, Rig, parse_rig
+from ..config import Array, Readings, Rig, parse_rig
 from ..config.errors import FieldError
 from ..fusion import Pipeline, Results
 from ..fusion.models.average import Average
 from ..fusion.series.history import REACH
 from ..fusion.series.steady import Series
+from ..records.export import stretches_of
+from ..records.piece import joined_readings
 from ..records.record import Record
+from ..records.tables.exported import Scaling
+from .as_today import AsToday, new_scale
 
 MAX_SCANS, MAX_VALUES = 100_000, 3_000_000  # in one window
-_BY_SCAN = ("time", "clock", "raw", "faults", "age", "fresh")
 _BLOCK = 4096
 
 
@@ -58,18 +61,13 @@ class Stretch:
     setting: Setting
     readings: Readings
     lead: Readings | None  # the scans before, which fill averages and show how the noise is correlated
-    changed: bool  # whether earlier scans of the window were left out, being of another rig file
+    changed: bool  # whether the window has scans of another rig file, which were left out or are in doubt
 
 
 def lead_of(rig: Rig) -> int:
     """In scans."""
     seconds = sum(step.model.seconds for step in rig.plan.steps if isinstance(step.model, Average))
     return min(REACH + math.ceil(seconds / rig.period), MAX_SCANS)
-
-
-def _joined(blocks: Sequence[Readings]) -> Readings:
-    arrays = (np.concatenate([getattr(block, key) for block in blocks], axis=-1) for key in _BY_SCAN)
-    return Readings(*arrays, dated=blocks[0].dated)
 
 
 def _latest_alike(runs: Sequence[Run], setting: Setting) -> list[Readings]:
@@ -99,9 +97,9 @@ def cut(runs: Iterable[Run], spans: Sequence[Span], reach: float = math.inf) -> 
         setting = own[-1].setting
         alike, lead = _latest_alike(own, setting), None
         if len(alike) == len(own) and (earlier := _latest_alike(before, setting)):
-            lead = _joined(earlier)[-lead_of(setting.rig) :]
+            lead = joined_readings(earlier)[-lead_of(setting.rig) :]
             lead = lead[int(np.count_nonzero(lead.time < span.start - reach)) :]
-        return Stretch(setting, _joined(alike), lead or None, len(alike) < len(own))
+        return Stretch(setting, joined_readings(alike), lead or None, len(alike) < len(own))
 
     return [stretch(*each) if each[1] else None for each in zip(spans, inside, leads, strict=True)]
 
@@ -117,10 +115,11 @@ class Recorded:
     Calibrations and zeros are those that the register and the logbook now give for that time.
     """
 
-    def __init__(self, rig: Rig, reprocess: bool = False) -> None:
+    def __init__(self, rig: Rig, reprocess: bool = False, scaling: Scaling | None = None) -> None:
         self.rig, self.record = rig, Record(rig.state_dir)
         self.reach = round(lead_of(rig) * rig.period * 1e6)
-        self._reprocess = reprocess
+        self._reprocess, self._scaling = reprocess, scaling
+        self._today = AsToday(rig, scaling or "corrected")
         self._settings: dict[str, Setting] = {}
 
     def setting(self, text: str) -> Setting:
@@ -132,27 +131,19 @@ class Recorded:
     def runs(self, start: int | None, end: int | None) -> Iterator[Run]:
         for piece in self.record.pieces(start, end):
             if self._reprocess:
-                layout = piece.setup.layout
-                readings = by_name(piece.readings, layout.names[: layout.channels], self.rig)
-                yield Run(self.setting(self.rig.text), readings)
+                yield Run(self.setting(self.rig.text), self._today.readings(piece))
             else:
                 yield Run(self.setting(piece.setup.rig_file), piece.readings)
 
     def stretches(self, spans: Sequence[Span]) -> Iterator[Stretch | None]:
         for span in spans:
-            yield cut(self.runs(span.start - self.reach, span.end), [span], self.reach)[0]
+            (stretch,) = cut(self.runs(span.start - self.reach, span.end), [span], self.reach)
+            yield replace(stretch, changed=True) if stretch and self.unsettled(span) else stretch
 
-
-def by_name(readings: Readings, channels: Sequence[str], rig: Rig) -> Readings:
-    """In the order of another rig's channels. One that is new has no readings."""
-    rows = [channels.index(name) if name in channels else -1 for name in rig.channels]
-
-    def taken(key: str, absent: float) -> Array:
-        array = getattr(readings, key)
-        return np.concatenate([array, np.full((1, len(readings)), absent, array.dtype)])[rows]
-
-    arrays = taken("raw", np.nan), taken("faults", Fault.NO_DEVICE), taken("age", 0), taken("fresh", 0)
-    return Readings(readings.time, readings.clock, *arrays, dated=readings.dated)
+    def unsettled(self, span: Span) -> str:
+        """A change of scale since then, if nobody has said whether it holds for those readings."""
+        guessed = self._reprocess and not self._scaling
+        return new_scale(self.rig, stretches_of(self.record, *span)) if guessed else ""
 
 
 def evaluated(stretch: Stretch, names: Sequence[str]) -> Results:

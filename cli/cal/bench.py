@@ -102,9 +102,9 @@ def record(
     """Evaluate completed sheets, store the results, and put the curves in force."""
     from ...config import load_rig
     from ...workflows.calibration import curves
-    from .results import show_recorded
+    from .results import record_and_show
 
     rig = load_rig(rig_file)
-    entries, from_ = curves.evaluate_sheets(rig, sheets, table, degree), options.since(since, rig)
-    recorded = curves.record(rig, entries, from_=from_, supersedes=supersedes, reason=reason, dry_run=dry_run)
-    show_recorded(rig, recorded, backdated=bool(since))
+    record_and_show(
+        rig, curves.evaluate_sheets(rig, sheets, table, degree), since, supersedes, reason, dry_run
+    )

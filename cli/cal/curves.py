@@ -67,7 +67,7 @@ def import_curve(
     from ...calibration.records import Conditions
     from ...config import load_rig
     from ...workflows.calibration import curves
-    from .results import show_recorded
+    from .results import record_and_show
 
     rig = load_rig(rig_file)
     entry = curves.evaluate_certificate(
@@ -86,9 +86,7 @@ def import_curve(
         k=k,
         dof=dof,
     )
-    from_ = options.since(since, rig)
-    recorded = curves.record(rig, [entry], from_=from_, supersedes=supersedes, reason=reason, dry_run=dry_run)
-    show_recorded(rig, recorded, backdated=bool(since))
+    record_and_show(rig, [entry], since, supersedes, reason, dry_run)
 
 
 def approve(

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..common import show, table
+from . import options
 
 if TYPE_CHECKING:
     from ...calibration.records import Report
     from ...config import Rig
     from ...reports.presentation import TextTable
-    from ...workflows.calibration.curves import Recorded
+    from ...workflows.calibration.curves import Evaluated
 
 
 def show_grid(grid: TextTable, title: str | None = None) -> None:
@@ -33,9 +35,19 @@ def show_report(report: Report) -> None:
     print(f"Verdict: {presentation.verdict_text(report)}. Due on {report.due}.")
 
 
-def show_recorded(rig: Rig, recorded: Recorded, backdated: bool) -> None:
+def record_and_show(
+    rig: Rig,
+    entries: Sequence[Evaluated],
+    since: str | None,
+    supersedes: int | None,
+    reason: str | None,
+    dry_run: bool,
+) -> None:
     from ...calibration.times import shown
+    from ...workflows.calibration.curves import record
 
+    from_ = options.since(since, rig)
+    recorded = record(rig, entries, from_=from_, supersedes=supersedes, reason=reason, dry_run=dry_run)
     effect = recorded.effect
     for i, (report, id) in enumerate(recorded.calibrations):
         print("\n" * bool(i), end="")
@@ -48,6 +60,6 @@ def show_recorded(rig: Rig, recorded: Recorded, backdated: bool) -> None:
             print(f"Recorded as calibration {id}, with effect from {shown(effect.moment, rig.time_zone)}.")
     if effect.consequences:
         print(*effect.consequences, sep="\n")
-        if not backdated:
+        if not since:
             print("Earlier scans keep their values in a replay.")
         effect.wait()

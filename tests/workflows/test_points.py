@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import openpyxl
@@ -12,6 +13,7 @@ from scipy.signal import lfilter
 
 from rigfuse.config import InputError
 from rigfuse.workflows import logbook, points
+from rigfuse.workflows.noise import noise
 from rigfuse.workflows.stretch import Span
 from support import public_data
 from support.experiments import HEAD, P, Past
@@ -69,9 +71,9 @@ def test_intervals_hold_the_truth_with_coloured_noise(tmp_path, r, stated):
     """The noise is all there is, its correlation is not stated, and the level moves between points."""
     rng, count, length = np.random.default_rng(5), 150, 200
     levels = rng.uniform(50, 150, count)
-    noise = lfilter([math.sqrt(1 - r * r)], [1, -r], rng.normal(size=count * length))
+    coloured = lfilter([math.sqrt(1 - r * r)], [1, -r], rng.normal(size=count * length))
     body = f'[channels.p]\nunit = "kPa"\nu = {stated}\neffect = "random"'
-    files = recording(tmp_path, levels.repeat(length) + noise, body)
+    files = recording(tmp_path, levels.repeat(length) + coloured, body)
     found = table(*files, *(x for i in range(count) for x in ("--window", i * length, (i + 1) * length)))
     value, expanded = (
         np.array([point["values"]["p"][key] for point in found]) for key in ("value", "expanded")
@@ -90,7 +92,34 @@ def test_each_point_has_the_rig_file_of_its_time_unless_it_is_reprocessed(past):
     found = {point["name"]: point["values"]["p"] for point in table(past.path)}
     assert [found[name]["value"] for name in ("P1", "P2", "P3")] == pytest.approx([100, 150, 200])
     assert {"rig_changed", "incomplete"} <= set(found["P4"]["flags"])
-    assert table(past.path, "--reprocess")[0]["values"]["p"]["value"] == pytest.approx(200)
+    for scaling, value, flags in (
+        ((), 200, ["rig_changed"]),
+        (("--scaling", "corrected"), 200, []),
+        (("--scaling", "recorded"), 100, []),
+    ):
+        old, _, new, _ = sorted(table(past.path, "--reprocess", *scaling), key=lambda point: point["name"])
+        old, new = old["values"]["p"], new["values"]["p"]
+        assert (old["value"], old["flags"]) == (pytest.approx(value), flags)
+        assert (new["value"], new["quality"]) == (pytest.approx(200), "good")
+
+
+def test_noise_is_in_the_scale_that_the_readings_had(past):
+    start = past.scans(past.noisy(100, 600)).start
+    past.edit('unit = "kPa"', 'unit = "Pa"')
+    found = noise(past.rig, from_=start)
+    assert found.channels[0].found.noise == pytest.approx(1000, rel=0.1) and "was raw" in found.remarks[0]
+
+
+def test_a_range_is_in_the_zone_that_is_given(past):
+    second = datetime.fromtimestamp(past.time / 1e6 - 100, UTC) - timedelta(hours=3)
+    found = table(past.path, "--from", f"{second:%Y-%m-%dT%H:%M:%S}", "--time-zone=-03:00")
+    assert [point["name"] for point in found] == ["P2"]
+
+
+def test_a_table_is_not_written_over_the_journal_or_under_a_wrong_ending(past, tmp_path):
+    journal = next(past.rig.state_dir.glob("journal.sqlite*"))
+    for output, cause in ((journal, "stored data"), (tmp_path / "t.xls", "cannot be .xls")):
+        assert cause in rigfuse("points", past.path, "-o", output).err
 
 
 def test_a_point_with_no_readings_is_bad_and_not_steady(past):
