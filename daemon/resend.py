@@ -1,6 +1,5 @@
 """Sends recorded scans to MQTT or InfluxDB again, with no cursor and beside a running daemon."""
 
-import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
 
@@ -14,7 +13,7 @@ from .outputs import influx_apis, mqtt_link
 from .outputs.base import connection_problem
 from .outputs.line_protocol import encode, thinned
 from .publish import UndeliveredError
-from .tasks import cancel, race
+from .tasks import cancel
 
 # Takes scans in order. Gives how many points the other end will never take, and the last reason.
 Send = Callable[[Sequence[Scan]], Awaitable[tuple[int, str]]]
@@ -39,24 +38,17 @@ async def sender(rig: Rig, name: str) -> AsyncIterator[Send]:
 @asynccontextmanager
 async def _mqtt(table: MqttTable, rig: str) -> AsyncIterator[Send]:
     topic = f"{table.prefix(rig)}/scan"
-    async with mqtt_link.connection(table, **mqtt_link.credentials(table)) as client:
-
-        async def lost() -> None:
-            await client.closed.wait()
-            raise mqtt_link.BrokerError(
-                f"it refuses them: {client.refusal}" if client.refusal else "the connection was lost"
-            )
+    async with mqtt_link.connection(table, mqtt_link.credentials(table)) as client:
 
         async def send(scans: Sequence[Scan]) -> tuple[int, str]:
-            sent = [asyncio.create_task(client.deliver(topic, scan.json)) for scan in scans]
-
-            async def taken() -> None:
-                for each in sent:
-                    async with asyncio.timeout(table.timeout):
-                        await each
-
+            sent = [client.deliver(topic, scan.json) for scan in scans]
             try:
-                await race(taken(), lost())
+                for each in sent:
+                    await each
+            except mqtt_link.LostError:
+                if client.refusal:
+                    raise mqtt_link.BrokerError(f"it refuses them: {client.refusal}") from None
+                raise
             finally:
                 await cancel(sent)
             return 0, ""

@@ -7,10 +7,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 
-async def cancel(tasks: Iterable[asyncio.Task[Any]]) -> None:
+async def cancel(tasks: Iterable[asyncio.Future[Any]]) -> None:
     """Cancel, and wait until they have ended.
 
-    More than once if need be: Python 3.11's wait_for, which aiomqtt uses, can swallow a cancellation.
+    More than once if need be: Python 3.11's wait_for, which libraries use, can swallow a cancellation.
     """
     tasks = list(tasks)
     while running := [task for task in tasks if not task.done()]:

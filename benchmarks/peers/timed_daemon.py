@@ -5,9 +5,8 @@ import sys
 import time
 from collections import Counter
 
-from paho.mqtt.client import Client
-
 from rigfuse.cli.main import main
+from rigfuse.daemon.outputs.mqtt_link import Client
 from rigfuse.fusion import Pipeline
 from rigfuse.records.journal.writer import Journal
 from rigfuse.records.scan import Scan
@@ -16,7 +15,7 @@ STAGES = {
     "calibration and uncertainty": [(Pipeline, "evaluate")],
     "the journal, with its syncs": [(Journal, "extend"), (Journal, "maintain")],
     "JSON": [(Scan.json, "func"), (Scan, "stamped")],
-    "the MQTT client": [(Client, "publish"), (Client, "loop_write"), (Client, "loop_read")],
+    "the MQTT client": [(Client, "deliver"), (Client, "buffer_updated")],
 }
 spent, marks = Counter(), []
 

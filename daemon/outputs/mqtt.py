@@ -8,7 +8,6 @@ from collections.abc import Awaitable
 from contextlib import suppress
 from dataclasses import replace
 
-import aiomqtt
 import numpy as np
 import orjson
 
@@ -24,6 +23,7 @@ from .mqtt_link import (
     IN_FLIGHT,
     BrokerError,
     Client,
+    LostError,
     RefusedError,
     TooLargeError,
     connection,
@@ -79,11 +79,11 @@ class MqttOutput(Output):
         live, status = self.hub.live, f"{self._topic}/status"
         async with connection(
             self._table,
-            # With a fixed name the broker ends a dead connection, and sends its will, before this one speaks.
-            identifier=self._client_id if live else None,
-            will=aiomqtt.Will(status, "offline", qos=1, retain=True) if live else None,
             # Read again each time, so that a renewed certificate or password needs no restart.
-            **await asyncio.to_thread(credentials, self._table),
+            await asyncio.to_thread(credentials, self._table),
+            # With a fixed name the broker ends a dead connection, and sends its will, before this one speaks.
+            name=self._client_id if live else None,
+            will=(status, b"offline") if live else None,
         ) as client:
             version = "" if client.version_5 else " with MQTT 3.1.1, in which it may discard messages unseen"
             self._connected = f"connected to {self._table.url}{version}"
@@ -94,16 +94,17 @@ class MqttOutput(Output):
             try:
                 await race(self._publish(client, status), client.closed.wait())
                 raise BrokerError(self._why_lost(client, time.monotonic() - started))
-            except aiomqtt.MqttError:
+            except LostError:
                 raise BrokerError(self._why_lost(client, time.monotonic() - started)) from None
             except TimeoutError:
                 raise BrokerError(f"no acknowledgement in {self._table.timeout:g} s") from None
             except asyncio.CancelledError:
                 if live:
-                    with suppress(aiomqtt.MqttError, TimeoutError):
+                    with suppress(LostError, TimeoutError):
                         async with asyncio.timeout(FAREWELL):
                             await self._withdraw_values(client)
-                        await client.publish(status, "offline", qos=1, retain=True, timeout=FAREWELL)
+                        async with asyncio.timeout(FAREWELL):
+                            await client.deliver(status, b"offline", retain=True, optional=True)
                 raise
             finally:
                 if time.monotonic() - started > STEADY:
@@ -140,8 +141,7 @@ class MqttOutput(Output):
     async def _publish(self, client: Client, status: str) -> None:
         if self.hub.live:
             try:
-                async with asyncio.timeout(self._table.timeout):
-                    await client.deliver(status, b"online", retain=True)
+                await client.deliver(status, b"online", retain=True)
             except RefusedError as error:
                 if not self._refused:
                     log.warning("mqtt: %s: %s", self._table.url, error)
@@ -155,8 +155,7 @@ class MqttOutput(Output):
             states = {name: orjson.dumps(state.json) for name, state in alarms.states.items()}
             for name, payload in (dict.fromkeys(alarms.removed, b"") | states).items():
                 if sent.get(name) != payload:
-                    async with asyncio.timeout(self._table.timeout):
-                        await client.publish(f"{self._topic}/alarm/{name}", payload, qos=1, retain=True)
+                    await client.deliver(f"{self._topic}/alarm/{name}", payload, retain=True, optional=True)
                     sent[name] = payload
 
     async def _scans(self, client: Client) -> None:
@@ -167,28 +166,29 @@ class MqttOutput(Output):
             scans = await self._cursor.pending(1 if doubtful else limit)
             if len(scans) == limit:
                 await self.hub.give_way()
-            # Tasks start in the order they are made, so the scans go out in order. A live scan needs none.
-            sent = [asyncio.create_task(self._send(client, scan)) for scan in scans if len(scans) > 1]
+            sent = [self._send(client, scan) for scan in scans]
             try:
-                for scan, sending in zip(scans, sent or [self._send(client, scans[0])], strict=True):
+                for scan, sending in zip(scans, sent, strict=True):
                     await self._settle(scan, sending)
             except RefusedError as error:
+                await cancel(sent)  # those that are still queued would overtake it
                 self._refused = True
                 self._condition.fails(f"{self._table.url}: {error}; scans wait in the journal")
                 await asyncio.sleep(self._backoff.failed())
             finally:
                 await cancel(sent)
 
-    async def _send(self, client: Client, scan: Scan) -> None:
-        if len(scan.json) > self._largest:
-            raise TooLargeError(f"the broker closes the connection on its {len(scan.json)} bytes")
-        await client.deliver(f"{self._topic}/scan", scan.json)
+    def _send(self, client: Client, scan: Scan) -> asyncio.Future[None]:
+        if (size := len(scan.json)) <= self._largest:
+            return client.deliver(f"{self._topic}/scan", scan.json)
+        refused = asyncio.get_running_loop().create_future()
+        refused.set_exception(TooLargeError(f"the broker closes the connection on its {size} bytes"))
+        return refused
 
     async def _settle(self, scan: Scan, sending: Awaitable[None]) -> None:
         self._sending = scan
         try:
-            async with asyncio.timeout(self._table.timeout):
-                await sending
+            await sending
             self._refused = False
             self._condition.works(self._connected)
         except TooLargeError as error:

@@ -1,23 +1,24 @@
-"""One connection to an MQTT broker, which is closed however it ends.
+"""One connection to an MQTT broker, for publishing, which is closed however it ends.
 
-aiomqtt leaves the socket open when the broker never answers or the task is cancelled while it connects, and
-reports a connection that the broker has closed only when a timeout runs out. It also drops the
-reason codes of MQTT 5, which alone tell a message that was taken from one that was discarded.
+A message is written at once and its acknowledgement is taken in the protocol's callback, so a scan costs one
+write, one read and no timer. Invariants:
+
+- Messages at QoS 1 leave in the order they were given, and no more await their answer than the broker allows.
+- The future of each ends: with the broker's answer, with the timeout, or with the connection.
 """
 
 import asyncio
-import logging
 import math
+import secrets
 import socket
 import ssl
+from collections import deque
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager, suppress
-from typing import Any
-
-import aiomqtt
-from aiomqtt.exceptions import MqttConnectError
+from typing import Any, NamedTuple, cast
 
 from ...config.outputs.mqtt import MqttTable
+from ...drivers import mqtt_codec as codec
 from .base import connection_problem
 
 KEEPALIVE = 15
@@ -27,7 +28,7 @@ FAREWELL = 0.5
 # Some brokers that do not know MQTT 5 just never answer it.
 TRIAL = 3.0
 # Reason codes of MQTT 5.
-_FAILED, _WRONG_VERSION, _TAKEN_OVER, _TOO_LARGE = 0x80, 0x84, 0x8E, 0x95
+_FAILED, _TAKEN_OVER, _TOO_LARGE = 0x80, 0x8E, 0x95
 _REASONS = {
     0x87: "not authorized. See its access list",
     _TOO_LARGE: "too large",
@@ -35,13 +36,14 @@ _REASONS = {
     0x97: "over its quota",
 }
 
-# aiomqtt and paho log every failed attempt; the output logs each change of state itself.
-_QUIET = logging.getLogger(f"{__name__}.client")
-_QUIET.setLevel(logging.CRITICAL)
-
 
 class BrokerError(Exception):
     """The broker cannot be reached, has refused, or has gone."""
+
+
+class LostError(BrokerError):
+    def __init__(self) -> None:
+        super().__init__("the connection was lost")
 
 
 class RefusedError(Exception):
@@ -56,226 +58,260 @@ class _OlderBrokerError(BrokerError):
     """It may be that the broker speaks only MQTT 3.1.1."""
 
 
-class _ClosingSocket(ssl.SSLSocket):
-    def do_handshake(self, block: bool = False) -> None:
-        try:
-            super().do_handshake(block)
-        except OSError:
-            self.close()  # paho leaves it to the garbage collector
-            raise
+class Login(NamedTuple):
+    password: str | None
+    tls: ssl.SSLContext | None
 
 
-def credentials(table: MqttTable) -> dict[str, Any]:
-    """Arguments for `Client`. It reads files, and raises RigKeyError."""
-    context = table.tls("mqtt") if table.url.secure else None
-    if context:
-        context.sslsocket_class = _ClosingSocket
-    return {"username": table.username, "password": table.password("mqtt"), "tls_context": context}
+def credentials(table: MqttTable) -> Login:
+    """It reads files, and raises RigKeyError."""
+    tls = table.tls("mqtt") if table.url.secure else None
+    return Login(table.password("mqtt"), tls)
 
 
-class Client(aiomqtt.Client):
-    """Its calls have no timeout of their own, and do not notice a lost connection: watch `closed`."""
+class _Delivery(NamedTuple):
+    topic: str
+    payload: bytes
+    retain: bool
+    optional: bool
+    answer: asyncio.Future[None]
 
-    def __init__(self, table: MqttTable, version_5: bool, **options: Any) -> None:
-        super().__init__(
-            table.url.host,
-            table.url.port,
-            protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
-            keepalive=KEEPALIVE,
-            timeout=math.inf,
-            max_inflight_messages=IN_FLIGHT + 1,
-            logger=_QUIET,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            **options,
-        )
-        self.pending_calls_threshold = 4 * IN_FLIGHT
-        self.closed = asyncio.Event()
+
+class Client(asyncio.BufferedProtocol):
+    def __init__(self, version_5: bool, timeout: float) -> None:
         self.version_5 = version_5
+        self.closed = asyncio.Event()
         self.refusal = ""  # why the last message was discarded, if it was
-        self.largest = math.inf  # packet that the broker takes, in bytes
-        self._paho = self._client
-        self._answers: dict[int, asyncio.Future[int]] = {}  # by message id
-        self._batch: Any = None  # paho's record of the last `publish_many`
-        self._paho.connect_timeout = table.timeout
-        self._disconnected.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
-        inherited: Any = self._paho.on_socket_close
+        self.taken_over = False  # the broker said that it ended this connection for another of the same id
+        self._loop, self._timeout = asyncio.get_running_loop(), timeout
+        self._terms = codec.Welcome()
+        self._welcome: asyncio.Future[codec.Welcome | None] = self._loop.create_future()
+        self._incoming, self._splitter = memoryview(bytearray(4096)), codec.Splitter(1 << 16)
+        self._queued: deque[_Delivery] = deque()
+        self._sent: dict[int, _Delivery] = {}  # by number, the oldest first
+        self._number = 0
+        self._since = 0.0  # when the oldest of those became the oldest
+        self._watch: asyncio.TimerHandle | None = None
+        self._pinging: asyncio.TimerHandle | None = None
+        self._heard = False  # anything, since the last ping
+        self._writable = asyncio.Event()
+        self._writable.set()
 
-        def on_close(*args: Any) -> None:
-            inherited(*args)
-            self.closed.set()
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
 
-        self._paho.on_socket_close = on_close
-        self._paho._handle_pubackcomp = self._with_reason(self._paho._handle_pubackcomp)
-        self._connected.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
-
-    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        """As aiomqtt's, which would watch a socket that has closed before the loop's turn came."""
-
-        def write() -> None:
-            try:
-                client.loop_write()
-            except Exception as error:
-                if not self._disconnected.done():
-                    self._disconnected.set_exception(error)
-
-        def watch() -> None:
-            if sock.fileno() >= 0:
-                self._loop.add_writer(sock.fileno(), write)
-
-        self._loop.call_soon_threadsafe(watch)
-
-    def _on_connect(
-        self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None
-    ) -> None:
-        self.largest = getattr(properties, "MaximumPacketSize", math.inf)
-        self._paho._max_inflight_messages = min(IN_FLIGHT + 1, getattr(properties, "ReceiveMaximum", 65535))
-        super()._on_connect(client, userdata, flags, reason_code, properties)
-
-    def _on_disconnect(self, *args: Any, **more: Any) -> None:
-        if not self._connected.cancelled():
-            super()._on_disconnect(*args, **more)
-
-    def _with_reason(self, handle: Any) -> Any:
-        """Read an acknowledgement's reason here: paho fails on the one that Mosquitto gives for size."""
-
-        def handled(kind: str) -> Any:
-            incoming: Any = self._paho._in_packet
-            packet = bytes(incoming["packet"])
-            if (answer := self._answers.get(int.from_bytes(packet[:2]))) and not answer.done():
-                answer.set_result(reason := packet[2] if len(packet) > 2 else 0)
-                self.refusal = _REASONS.get(reason, hex(reason)) if reason >= _FAILED else ""
-            incoming["packet"], incoming["remaining_length"] = incoming["packet"][:2], 2
-            return handle(kind)
-
-        return handled
-
-    async def deliver(self, topic: str, payload: bytes, retain: bool = False) -> None:
-        """At QoS 1. Returns once the broker has taken it, and raises RefusedError if it will not."""
-        if (size := len(topic.encode()) + len(payload) + 10) > self.largest:
-            raise TooLargeError(f"its {size} bytes exceed the broker's packet size of {self.largest}")
-        sent = self._paho.publish(topic, payload, 1, retain)
-        if sent.rc:
-            raise aiomqtt.MqttCodeError(sent.rc)
-        answer = self._answers[sent.mid] = asyncio.get_running_loop().create_future()
-        try:
-            reason = await answer
-        finally:
-            del self._answers[sent.mid]
-        if reason == _TOO_LARGE:
-            raise TooLargeError(f"its {len(payload)} bytes exceed the broker's message size")
-        if reason >= _FAILED:
-            raise RefusedError(f"it refuses messages on {topic}: {_REASONS.get(reason, hex(reason))}")
-
-    @property
-    def taken_over(self) -> bool:
-        """Whether the broker said that it ended this connection for another with the same client id."""
-        ended = self._disconnected
-        error = ended.exception() if ended.done() and not ended.cancelled() else None
-        return getattr(error, "rc", None) == _TAKEN_OVER
-
-    def write_promptly(self) -> None:
-        """Once connected: try each write at once. aiomqtt would first wake the loop and ask the system."""
-        paho, loop = self._paho, asyncio.get_running_loop()
-        when_writable: Any = paho.on_socket_register_write
-
-        def write(*args: Any) -> None:
-            paho.loop_write()
-            if paho.want_write() and self.has_socket:
-                when_writable(*args)
-
-        paho.on_socket_register_write = lambda *args: loop.call_soon(write, *args) and None
-
-    async def publish_many(self, messages: Iterable[tuple[bytes, bytes]], retain: bool) -> None:
-        """Pairs of topic and payload, at QoS 0 and in one write: `publish` costs 0.2 ms a message."""
-        while self._batch and self._batch["to_process"]:
-            await asyncio.sleep(0.01)
-        # Under a command that is not PUBLISH, paho sends the bytes and has no callback to make.
-        properties = b"\0" * self.version_5
-        packets = (_publish_packet(topic, properties + payload, retain) for topic, payload in messages)
-        if data := b"".join(packet for packet in packets if len(packet) <= self.largest):
-            self._paho._packet_queue(0, data, 0, 0)
-            self._batch = self._paho._out_packet[-1]
-
-    @property
-    def has_socket(self) -> bool:
-        return self._paho.socket() is not None
-
-    def abort(self) -> None:
-        """Paho then finds the socket at its end, and closes it."""
-        if isinstance(link := self._paho.socket(), socket.socket):
-            with suppress(OSError):
-                socket.socket.shutdown(link, socket.SHUT_RDWR)
-
-
-def _publish_packet(topic: bytes, payload: bytes, retain: bool) -> bytes:
-    """MQTT 3.1.1, sections 2.2.3 and 3.3."""
-    header, length = bytearray([0x30 | retain]), 2 + len(topic) + len(payload)
-    while length > 0x7F:
-        header.append(length & 0x7F | 0x80)
-        length >>= 7
-    return b"%b%c%b%b%b" % (header, length, len(topic).to_bytes(2), topic, payload)
-
-
-@asynccontextmanager
-async def connection(table: MqttTable, **options: Any) -> AsyncIterator[Client]:
-    """Raises BrokerError. A body that is cancelled disconnects politely, which discards the will."""
-    client = None
-    if table.protocol is None:
-        with suppress(_OlderBrokerError):
-            client = await _connect(table, True, min(table.timeout, TRIAL), options)
-    client = client or await _connect(table, table.protocol == "5", table.timeout, options)
-    try:
-        client.write_promptly()
-        try:
-            yield client
-        except asyncio.CancelledError:
-            with suppress(aiomqtt.MqttError, TimeoutError):
-                async with asyncio.timeout(FAREWELL):
-                    await client.__aexit__(None, None, None)
-            raise
-    except aiomqtt.MqttError:
-        raise BrokerError("the connection was lost") from None
-    finally:
-        client.abort()
-
-
-async def _connect(table: MqttTable, version_5: bool, timeout: float, options: dict[str, Any]) -> Client:
-    client = Client(table, version_5, **options)
-    entering = asyncio.create_task(_enter(client, timeout))
-    # Its thread cannot be stopped, so the attempt is left to end and is closed then.
-    try:
-        await asyncio.shield(entering)
-    except BaseException:
-        client.abort()
-        entering.add_done_callback(lambda task: task.cancelled() or task.exception() or client.abort())
-        raise
-    return client
-
-
-async def _enter(client: Client, timeout: float) -> None:
-    entry, closed = asyncio.create_task(client.__aenter__()), asyncio.create_task(client.closed.wait())
-    try:
-        while not (entry.done() or closed.done()):
-            done, _ = await asyncio.wait(
-                [entry, closed], timeout=timeout, return_when=asyncio.FIRST_COMPLETED
-            )
-            # Until there is a socket, the thread's own timeouts apply.
-            if not done and client.has_socket:
-                raise _OlderBrokerError("it does not answer")
-        if not entry.done():
+    async def introduce(self, request: bytes, timeout: float) -> None:
+        self._write(request)
+        await asyncio.wait([self._welcome], timeout=timeout)
+        if not self._welcome.done():
+            raise _OlderBrokerError("it does not answer")
+        if not (welcome := self._welcome.result()):
             raise _OlderBrokerError(
                 "it closed the connection. Does it need mqtts://, or a client certificate?"
             )
-        entry.result()
-    except MqttConnectError as error:
-        kind = _OlderBrokerError if error.rc == _WRONG_VERSION else BrokerError
-        raise kind(f"it refused the connection: {str(error.rc).lower()}") from None
-    except aiomqtt.MqttError as error:
-        raise BrokerError(connection_problem(error.__context__ or error)) from None
-    except BaseException:
-        client.abort()
+        if welcome.refusal:
+            kind = _OlderBrokerError if welcome.refusal == codec.WRONG_VERSION else BrokerError
+            raise kind(f"it refused the connection: {welcome.refusal}")
+
+    def deliver(
+        self, topic: str, payload: bytes, retain: bool = False, optional: bool = False
+    ) -> asyncio.Future[None]:
+        """At QoS 1. It ends once the broker has taken it, or with LostError or TimeoutError.
+
+        If the broker discards it, it ends with RefusedError, unless it is `optional`.
+        """
+        answer = self._loop.create_future()
+        delivery, largest = _Delivery(topic, payload, retain, optional, answer), self._terms.largest
+        if self.closed.is_set():
+            answer.set_exception(LostError())
+        elif (size := len(topic.encode()) + len(payload) + 10) > largest:
+            _end(delivery, TooLargeError(f"its {size} bytes exceed the broker's packet size of {largest}"))
+        else:
+            self._queued.append(delivery)
+            self._send_queued()
+        return answer
+
+    async def publish_many(self, messages: Iterable[tuple[bytes, bytes]], retain: bool) -> None:
+        """Pairs of topic and payload, at QoS 0 and in one write."""
+        await self._writable.wait()
+        version_5, largest = self.version_5, self._terms.largest
+        packets = [codec.publish(topic, payload, retain, version_5) for topic, payload in messages]
+        self._write(b"".join([packet for packet in packets if len(packet) <= largest]))
+
+    async def leave(self) -> None:
+        """Politely, which discards the will."""
+        self._write(codec.packet(codec.DISCONNECT))
+        if not self._transport.is_closing():
+            self._transport.close()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(FAREWELL):
+                await self.closed.wait()
+
+    def abort(self) -> None:
+        if not self.closed.is_set():
+            self._transport.abort()
+
+    def _write(self, data: bytes) -> None:
+        if not self._transport.is_closing():
+            self._transport.write(data)
+
+    def _send_queued(self) -> None:
+        while self._queued and len(self._sent) < min(IN_FLIGHT + 1, self._terms.window):
+            topic, payload, retain, _, answer = delivery = self._queued.popleft()
+            if answer.done():
+                continue
+            while (number := self._number % 0xFFFF + 1) in self._sent:
+                self._number = number
+            if not self._sent:
+                self._since = self._loop.time()
+            self._number, self._sent[number] = number, delivery
+            self._write(codec.publish(topic.encode(), payload, retain, self.version_5, number))
+            self._watch = self._watch or self._loop.call_at(self._since + self._timeout, self._check_answers)
+
+    def _check_answers(self) -> None:
+        self._watch = None
+        if self._sent and self._loop.time() < (deadline := self._since + self._timeout):
+            self._watch = self._loop.call_at(deadline, self._check_answers)
+        else:
+            self._end_all(TimeoutError)
+
+    def _end_all(self, kind: type[Exception]) -> None:
+        for delivery in (*self._sent.values(), *self._queued):
+            _end(delivery, kind())
+        self._sent.clear()
+        self._queued.clear()
+
+    def _ping(self, period: float) -> None:
+        if not self._heard:
+            return self.abort()
+        self._heard = False
+        self._write(codec.packet(codec.PINGREQ))
+        self._pinging = self._loop.call_later(period, self._ping, period)
+
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._incoming
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self._heard = True
+        try:
+            for packet in self._splitter.feed(bytes(self._incoming[:nbytes])):
+                self._take(packet)
+        except codec.MqttError:
+            self.abort()
+
+    def _take(self, packet: codec.Packet) -> None:
+        if not self._welcome.done():
+            self._terms = codec.Welcome.of(packet)
+            self._welcome.set_result(self._terms)
+            period = min(KEEPALIVE, self._terms.keepalive or math.inf)
+            self._pinging = self._loop.call_later(period, self._ping, period)
+        elif packet.kind == codec.PUBACK:
+            self._answered(int.from_bytes(packet.body[:2]), int.from_bytes(packet.body[2:3]))
+        elif packet.kind == codec.DISCONNECT:
+            self.taken_over = int.from_bytes(packet.body[:1]) == _TAKEN_OVER
+            self.abort()
+
+    def _answered(self, number: int, reason: int) -> None:
+        if number not in self._sent:
+            return
+        if number == next(iter(self._sent)):
+            self._since = self._loop.time()
+        delivery = self._sent.pop(number)
+        refusal = _REASONS.get(reason, hex(reason)) if reason >= _FAILED else ""
+        if not (delivery.optional or delivery.answer.done()):
+            self.refusal = refusal
+        if reason == _TOO_LARGE:
+            size = len(delivery.payload)
+            _end(delivery, TooLargeError(f"its {size} bytes exceed the broker's message size"))
+        elif refusal:
+            _end(delivery, RefusedError(f"it refuses messages on {delivery.topic}: {refusal}"))
+        else:
+            _end(delivery, None)
+        self._send_queued()
+
+    def pause_writing(self) -> None:
+        self._writable.clear()
+
+    def resume_writing(self) -> None:
+        self._writable.set()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        for timer in filter(None, (self._watch, self._pinging)):
+            timer.cancel()
+        if not self._welcome.done():
+            self._welcome.set_result(None)
+        self._end_all(LostError)
+        self._writable.set()
+        self.closed.set()
+
+
+def _end(delivery: _Delivery, error: Exception | None) -> None:
+    if delivery.answer.done():
+        return
+    if error is None or (delivery.optional and isinstance(error, RefusedError)):
+        delivery.answer.set_result(None)
+    else:
+        delivery.answer.set_exception(error)
+
+
+@asynccontextmanager
+async def connection(
+    table: MqttTable, login: Login, name: str | None = None, will: tuple[str, bytes] | None = None
+) -> AsyncIterator[Client]:
+    """Raises BrokerError. The broker publishes the will unless the body is cancelled."""
+    name = name or f"rigfuse{secrets.token_hex(8)}"
+
+    async def attempt(version_5: bool, timeout: float) -> Client:
+        request = codec.connect(name, KEEPALIVE, table.username, login.password, will, version_5)
+        client = await _dial(table, login.tls, version_5)
+        try:
+            await client.introduce(request, timeout)
+        except BaseException:
+            client.abort()
+            raise
+        return client
+
+    client = None
+    if table.protocol is None:
+        with suppress(_OlderBrokerError):
+            client = await attempt(True, min(table.timeout, TRIAL))
+    client = client or await attempt(table.protocol == "5", table.timeout)
+    try:
+        yield client
+    except asyncio.CancelledError:
+        await client.leave()
         raise
     finally:
-        entry.cancel()
-        entry.add_done_callback(lambda task: task.cancelled() or task.exception())
-        closed.cancel()
+        client.abort()
+
+
+async def _dial(table: MqttTable, tls: ssl.SSLContext | None, version_5: bool) -> Client:
+    """Each of the host's addresses has the whole timeout, as one of IPv6 may lead nowhere."""
+    loop, url = asyncio.get_running_loop(), table.url
+
+    async def reach(address: Any) -> Client:
+        async with asyncio.timeout(table.timeout):
+            _, client = await loop.create_connection(
+                lambda: Client(version_5, table.timeout),
+                # Unlike address[0], this keeps the interface of a link-local address.
+                socket.getnameinfo(address, socket.NI_NUMERICHOST | socket.NI_NUMERICSERV)[0],
+                url.port,
+                ssl=tls,
+                server_hostname=url.host if tls else None,
+            )
+        return client
+
+    try:
+        *others, last = await loop.getaddrinfo(url.host, url.port, type=socket.SOCK_STREAM)
+        for other in others:
+            try:
+                return await reach(other[4])
+            except ssl.SSLError:
+                raise
+            except OSError:
+                pass
+        return await reach(last[4])
+    except (OSError, UnicodeError) as error:
+        hung_up = isinstance(error, ConnectionResetError) and not error.errno  # during the handshake
+        problem = "TLS failed: it closed the connection" if hung_up else connection_problem(error)
+        raise BrokerError(problem) from None

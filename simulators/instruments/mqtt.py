@@ -11,7 +11,6 @@ from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontext
 from typing import Any, cast
 
 import orjson
-from paho.mqtt.client import topic_matches_sub
 
 from ...config.devices.mqtt import MqttChannel, MqttDevice
 from ...config.rig import Device
@@ -67,7 +66,7 @@ class MqttInstrument(Instrument):
 
     async def _forward(self, device: Device, topic: bytes, payload: bytes) -> None:
         for wire, filters in list(self._filters.items()):
-            if any(topic_matches_sub(each.decode("latin-1"), topic.decode("latin-1")) for each in filters):
+            if any(codec.matches(each, topic) for each in filters):
                 with suppress(ConnectionError):
                     await wire.send(device.name, codec.publish(topic, payload))
 

@@ -6,10 +6,8 @@ import math
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
-from paho.mqtt.client import CallbackAPIVersion, Client
 
 from rigfuse.config import Readings
-from rigfuse.daemon.outputs.mqtt_link import _publish_packet
 from rigfuse.records.scan import Layout, Scan
 
 VALUES = st.dictionaries(
@@ -44,12 +42,3 @@ def test_any_scan_reads_back_as_its_values(values):
     stamp = {"seq": 7, "time": "1970-01-01T00:00:01.500000Z"}
     assert json.loads(scan.json) == {"rig": "r%s", **stamp, "values": values}
     assert [json.loads(each) for each in scan.stamped(1, len(rows) - 1)] == [stamp | row for row in rows[1:]]
-
-
-@given(st.sampled_from([0, 1, 122, 123, 16378, 16379, 2_100_000]), st.booleans())
-def test_a_batched_message_is_the_packet_that_paho_would_send(size, retain):
-    paho, packets = Client(CallbackAPIVersion.VERSION2), []
-    paho._sock, paho._packet_queue = object(), lambda _, packet, *rest: packets.append(packet)
-    paho._send_publish(1, b"a/b", b"x" * size, 0, retain)
-    paho._sock = None
-    assert packets == [_publish_packet(b"a/b", b"x" * size, retain)]
