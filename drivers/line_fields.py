@@ -9,23 +9,15 @@ from operator import xor
 
 from ..config import Fault
 from ..config.devices.line import LineChannel, LineDevice, StatusWords
+from .crc import crc16
 from .line_codec import parse_number
-
-
-def _reflected_crc(data: bytes, crc: int) -> int:
-    for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ 0xA001 * (crc & 1)
-    return crc
-
 
 CHECKSUMS: dict[str, Callable[[bytes], int]] = {
     "sum8": lambda data: sum(data) & 0xFF,
     "lrc": lambda data: -sum(data) & 0xFF,
     "xor8": lambda data: reduce(xor, data, 0),
-    "crc16-modbus": lambda data: _reflected_crc(data, 0xFFFF),
-    "crc16-arc": lambda data: _reflected_crc(data, 0),
+    "crc16-modbus": crc16,
+    "crc16-arc": lambda data: crc16(data, 0),
     "crc16-xmodem": lambda data: crc_hqx(data, 0),
     "crc16-ccitt": lambda data: crc_hqx(data, 0xFFFF),
 }

@@ -34,7 +34,7 @@ class ModbusServer(RawServer):
                         buffer += data
                 except DeviceError:
                     return
-                writer.write(frames.TCP.encode(self._answer(request.pdu), request.unit, request.transaction))
+                writer.write(frames.tcp_frame(self._answer(request.pdu), request.unit, request.transaction))
                 await writer.drain()
             # Neither call above yields while a client keeps its requests queued.
             await asyncio.sleep(0)

@@ -1,7 +1,7 @@
-"""Modbus frames, on pymodbus's framers. No I/O.
+"""Modbus frames. No I/O.
 
 A reply counts only if its unit, function and length are those of the request, and on TCP its
-transaction too. pymodbus's client checks less than that, so only its framers are used.
+transaction too. pymodbus's client checks less than that, so it is not used.
 """
 
 import re
@@ -9,16 +9,12 @@ import struct
 from collections.abc import Container
 from typing import NamedTuple
 
-from pymodbus.framer import FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU
-
 from ...config import Fault
 from ..base import DeviceError, NoAnswerError
-
-TCP = FramerSocket(DecodePDU(is_server=False))
-RTU = FramerRTU(DecodePDU(is_server=False))
+from ..crc import crc16
 
 MAX_FRAME = 264
+_MIN_TCP = 8  # the header and a function
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, ACKNOWLEDGE, BUSY = 1, 2, 3, 4, 5, 6
 
 _HEADER = struct.Struct(">HHHB")
@@ -62,6 +58,11 @@ def tcp_frame(pdu: bytes, unit: int, transaction: int) -> bytes:
     return _HEADER.pack(transaction, 0, len(pdu) + 1, unit) + pdu
 
 
+def rtu_frame(pdu: bytes, unit: int) -> bytes:
+    frame = bytes([unit]) + pdu
+    return frame + crc16(frame).to_bytes(2, "little")
+
+
 def exception(function: int, code: int) -> bytes:
     """The PDU with which a server refuses a request."""
     return bytes([function | 0x80, code])
@@ -69,11 +70,11 @@ def exception(function: int, code: int) -> bytes:
 
 def take_tcp(buffer: bytearray) -> Frame | None:
     """Remove the first frame from `buffer`, if all of it is there."""
-    if len(buffer) < TCP.MIN_SIZE:
+    if len(buffer) < _MIN_TCP:
         return None
     transaction, protocol, length, unit = _HEADER.unpack_from(buffer)
     length += 6
-    if protocol or not TCP.MIN_SIZE <= length <= MAX_FRAME:
+    if protocol or not _MIN_TCP <= length <= MAX_FRAME:
         raise DeviceError("the other end sent something that is not Modbus TCP", Fault.BAD_REPLY)
     if len(buffer) < length:
         return None
@@ -83,7 +84,7 @@ def take_tcp(buffer: bytearray) -> Frame | None:
 
 
 def crc_matches(frame: bytes | bytearray) -> bool:
-    return RTU.check_CRC(bytes(frame[:-2]), int.from_bytes(frame[-2:]))
+    return crc16(frame[:-2]).to_bytes(2, "little") == frame[-2:]
 
 
 def take_rtu_reply(buffer: bytearray, units: Container[int]) -> Frame | None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Container
 from dataclasses import dataclass
 
-from .frames import MAX_FRAME, RTU, Frame, damaged_reply, take_rtu_reply
+from .frames import MAX_FRAME, Frame, damaged_reply, rtu_frame, take_rtu_reply
 
 _ASCII = re.compile(rb":((?:[0-9A-Fa-f]{2}){3,256})\r\n")
 
@@ -52,7 +52,7 @@ def _damaged_ascii(data: bytearray, unit: int, function: int, size: int | None, 
     return "anyone's" if size is not None and 0 <= len(data) - (2 * size + 11) <= 16 else ""
 
 
-_RTU = Framing(lambda pdu, unit: RTU.encode(pdu, unit, 0), take_rtu_reply, damaged_reply, 1)
+_RTU = Framing(rtu_frame, take_rtu_reply, damaged_reply, 1)
 _TEXT = Framing(ascii_frame, _take_ascii_reply, _damaged_ascii, 2)
 
 

@@ -9,20 +9,12 @@ from functools import cached_property
 from operator import itemgetter
 from typing import Self
 
-from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest
-from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
-
 from ...config.devices.modbus import ModbusChannel
 from .values import FORMATS, decode, reorder
 
-REQUESTS = {
-    "coil": ReadCoilsRequest,
-    "discrete": ReadDiscreteInputsRequest,
-    "holding": ReadHoldingRegistersRequest,
-    "input": ReadInputRegistersRequest,
-}
+FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 BIT_TABLES = ("coil", "discrete")
-MAX_BITS = 2000
+MAX_BITS, MAX_REGISTERS = 2000, 125
 _LOOK_AHEAD = 8
 
 
@@ -130,7 +122,7 @@ class Read:
 
 
 def _pdu(read: Read, count: int) -> bytes:
-    return struct.pack(">BHH", REQUESTS[read.table].function_code, read.address, count)
+    return struct.pack(">BHH", FUNCTIONS[read.table], read.address, count)
 
 
 def scout_for(read: Read, reads: Sequence[Read]) -> tuple[bytes, int] | None:
@@ -146,7 +138,7 @@ def scout_for(read: Read, reads: Sequence[Read]) -> tuple[bytes, int] | None:
 
 
 def plan_reads(
-    points: Sequence[Point], max_gap: int = 0, max_registers: int = 125, vary: bool = False
+    points: Sequence[Point], max_gap: int = 0, max_registers: int = MAX_REGISTERS, vary: bool = False
 ) -> list[Read]:
     """As few requests as cover the points. A value is never split between two, where it could tear.
 

@@ -11,13 +11,13 @@ from ...drivers import DeviceError
 from ...drivers.modbus import frames
 from ...drivers.modbus.frames import Frame
 from ...drivers.modbus.framings import framing_of, take_ascii
-from ...drivers.modbus.reads import BIT_TABLES, REQUESTS
+from ...drivers.modbus.reads import BIT_TABLES, FUNCTIONS, MAX_BITS, MAX_REGISTERS
 from ...drivers.modbus.values import encode
 from ..signals import Signals
 from ..wire import Wire
 from .base import Instrument
 
-_TABLES = {request.function_code: table for table, request in REQUESTS.items()}
+_TABLES = {function: table for table, function in FUNCTIONS.items()}
 _RTU_REQUEST = 8
 
 
@@ -53,7 +53,7 @@ class ModbusInstrument(Instrument):
             if self.scheme != "tcp":
                 return framing_of(self.scheme).encode(pdu, request.unit)
             transaction = 0 if wire.state("unnumbered", name) else request.transaction
-            return frames.TCP.encode(pdu, request.unit, transaction)
+            return frames.tcp_frame(pdu, request.unit, transaction)
 
         self._packed = bool(wire.state("packed", name))
         pdu = _spoiled(self.answer(devices, request.pdu), wire, name, addresses)
@@ -74,7 +74,7 @@ class ModbusInstrument(Instrument):
             return frames.exception(function, frames.ILLEGAL_FUNCTION)
         table = _TABLES[function]
         start, count = struct.unpack(">HH", pdu[1:]) if len(pdu) == 5 else (0, 0)
-        if not 1 <= count <= REQUESTS[table].MAX_COUNT:
+        if not 1 <= count <= (MAX_BITS if table in BIT_TABLES else MAX_REGISTERS):
             return frames.exception(function, frames.ILLEGAL_VALUE)
 
         asked = {

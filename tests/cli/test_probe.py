@@ -10,7 +10,7 @@ import tty
 import pytest
 
 from rigfuse.config import InputError
-from rigfuse.drivers.modbus.frames import RTU
+from rigfuse.drivers.modbus.frames import rtu_frame
 from rigfuse.workflows.search import search_bus
 from support.field import line, modbus
 from support.ports import free_port
@@ -68,9 +68,7 @@ def bus(tmp_path):
                 heard.append(request := os.read(near, 8))
                 os.write(near, request)
                 if termios.tcgetattr(far)[4] == termios.B4800 and request[0] in (3, 5):
-                    os.write(
-                        near, RTU.encode(b"\x83\x02" if request[0] == 3 else b"\x03\x02\0\0", request[0], 0)
-                    )
+                    os.write(near, rtu_frame(b"\x83\x02" if request[0] == 3 else b"\x03\x02\0\0", request[0]))
 
     thread = threading.Thread(target=answer)
     thread.start()
