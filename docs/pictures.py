@@ -127,7 +127,7 @@ def browser(url: str, width: int, height: int) -> Iterator[Page]:
 
 
 def certificate(folder: Path) -> None:
-    (folder / "rig.toml").write_text(blocks("calibration.md", "toml")[0])
+    (folder / "rig.toml").write_text(blocks("tutorials/calibration.md", "toml")[0])
     script = "".join(blocks("tutorials/calibration.md", "sh"))
     before, command, _ = script.partition("rigfuse cal certificate")
     shell(f"{before}{command} rig.toml TT-101", folder)
