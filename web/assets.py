@@ -1,7 +1,6 @@
 """The page's files. They are read once, so an upgrade under a running daemon cannot mix two releases."""
 
 import asyncio
-from importlib.util import find_spec
 from pathlib import Path
 
 from aiohttp import web
@@ -10,16 +9,12 @@ from ..reports.language import LANGUAGES, catalogue
 from .replies import RefusedError, json_reply
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-_UPLOT = ("uPlot.iife.js", "uPlot.min.css")
 
 
 class Assets:
     def __init__(self, language: str = "en", home: str = "index") -> None:
         self._language, self._home = language, home
         paths = [path for path in (Path(__file__).parent / "static").iterdir() if path.suffix in _TYPES]
-        # Only its files are wanted, so the package is found and not imported.
-        if (spec := find_spec("uplot")) and spec.origin:
-            paths += [Path(spec.origin).parent / "static" / name for name in _UPLOT]
         self._files = {path.name: (path.read_bytes(), _TYPES[path.suffix]) for path in paths}
 
     async def serve(self, request: web.Request) -> web.Response:

@@ -35,7 +35,7 @@ async def crowd(port, name):
     with socket.socket() as deaf:
         deaf.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
         deaf.connect(("127.0.0.1", port))
-        deaf.sendall(b"GET /panel/static/uPlot.iife.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 200)
+        deaf.sendall(b"GET /panel/static/trends.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 1000)
         tasks = [asyncio.create_task(client(*each)) for each in pages + greedy]
         try:
             yield replies

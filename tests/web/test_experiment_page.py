@@ -149,8 +149,8 @@ async def test_a_spike_shows_and_a_dragged_range_becomes_a_point_and_a_file(page
             assert max(values["level"]["high"]) == 900 and max(values["level"]["value"]) < 700
             await fits(page, "spike")
 
-            await lane.locator(".u-over").hover()
-            box = await lane.locator(".u-over").bounding_box()
+            await lane.locator(".plot-area").hover()
+            box = await lane.locator(".plot-area").bounding_box()
             await page.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + 30)
             await page.mouse.down()
             await page.mouse.move(box["x"] + 0.4 * box["width"], box["y"] + 30, steps=3)

@@ -143,7 +143,7 @@ async def test_writes_and_malformed_requests_are_refused_in_silence(tmp_path, ca
 
 async def test_every_reply_has_the_strict_policy(tmp_path):
     async with served(web_rig(BODY, tmp_path)) as site:
-        for path in ("/", "/panel/static/uPlot.iife.js", "/api/v1/scan", "/absent"):
+        for path in ("/", "/panel/static/trends.js", "/api/v1/scan", "/absent"):
             headers = (await site.ask(path)).headers
             policy = headers["Content-Security-Policy"]
             assert "default-src 'none'" in policy and "unsafe" not in policy
@@ -166,7 +166,7 @@ async def test_a_client_past_the_limit_is_told_so(tmp_path, caplog):
         b"",
         b"GET / HTTP/1.1\r\nHost: loc",
         REQUEST,
-        REQUEST.replace(b"api/v1/rig", b"panel/static/uPlot.iife.js") * 200,
+        REQUEST.replace(b"api/v1/rig", b"panel/static/trends.js") * 1000,
     ],
     ids=["silent", "half a request", "idle after one", "never reading"],
 )

@@ -126,13 +126,41 @@ async def test_a_trend_has_the_journals_history_with_its_gaps(page, tmp_path):
         async with site.scanning():
             await page.goto(site.url)
             await is_live(page)
-            plot = page.locator(".u-over")
+            plot = page.locator(".plot-area")
             width = (await plot.bounding_box())["width"]
             for ago, text in [(103, "500 ± 48 · good"), (83, "bad"), (45, "no scans")]:
                 async with asyncio.timeout(30):
                     while text not in await page.locator(".readout").inner_text():
                         place = width * (1 - (time.time() - now + ago) / 120)
                         await plot.hover(position={"x": max(place, 1) + random.random(), "y": 20})
+
+
+async def test_axes_are_marked_at_round_values_and_local_times(page, tmp_path):
+    # There the clocks went from 02:00 to 03:00 on 29 March 2026.
+    zone = await page.context.new_cdp_session(page)
+    await zone.send("Emulation.setTimezoneOverride", {"timezoneId": "Europe/Berlin"})
+    async with served(web_rig(BODY, tmp_path)) as site:
+        await page.goto(site.url)
+        labels = await page.evaluate("""async () => {
+            const { timeLabel, timeMarks, valueMarks } = await import("/panel/static/axes.js");
+            const from = new Date("2026-03-28T23:59:59.25+01:00") / 1000;
+            const times = [1.5, 60, 86000, 4 * 86400, 100 * 86400].map((span) => {
+                const [marks, step] = timeMarks(from, from + span, 300);
+                return marks.map((mark) => timeLabel(mark, step));
+            });
+            const ranges = [[-0.3, 0.6], [1e300, 1e300], [-Infinity, 1]];
+            const [plain, ...odd] = ranges.map((ends) => valueMarks(...ends, 104));
+            return [...times, plain.map(([, label]) => label), odd.every((v) => v.length < 2)];
+        }""")
+    assert labels == [
+        ["59.5 s", "0.0 s", "0.5 s"],
+        ["00:00:00", "00:00:15", "00:00:30", "00:00:45"],
+        ["03-29", "06:00", "12:00", "18:00", "03-30"],
+        ["03-29", "03-30", "03-31", "04-01", "04-02"],
+        ["2026-04-01", "2026-05-01", "2026-06-01", "2026-07-01"],
+        ["−0.25", "0.00", "0.25", "0.50"],
+        True,
+    ]
 
 
 async def test_a_trace_marks_a_lapse_and_stays_bounded_over_weeks(page, tmp_path):

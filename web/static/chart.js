@@ -1,20 +1,12 @@
-// Draws traces on uPlot's axes: each a line in its band and its extremes, marked where it was uncertain or bad.
+// Draws traces against time: each a line in its band and its extremes, marked where it was uncertain or bad.
 
-import { clock, date, tick } from "./format.js";
-import { decimal } from "./words.js";
+import { drawAxes, timeLabel, timeMarks, valueMarks } from "./axes.js";
+import { html } from "./dom.js";
+
+// Around the plot, in CSS pixels. The left is as wide as its labels.
+const [TOP, RIGHT, BOTTOM] = [6, 10, 24];
 
 const token = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-
-function timeLabels(plot, marks, axis, space, step) {
-  return marks.map((seconds) => {
-    // The right edge would cut it short.
-    if (plot.valToPos(plot.scales.x.max, "x") - plot.valToPos(seconds, "x") < 18) return "";
-    const time = clock(seconds);
-    if (step >= 28 * 86400) return date(seconds);
-    if (step < 1) return decimal((((seconds % 60) + 60) % 60).toFixed(step < 0.1 ? 2 : 1)) + " s";
-    return time === "00:00:00" && step >= 60 ? date(seconds).slice(5) : time.slice(0, step < 60 ? 8 : 5);
-  });
-}
 
 function paddedRange(traces) {
   const points = traces.flatMap((trace) => trace.points.filter((point) => point.value !== null));
@@ -100,94 +92,105 @@ function drawMarks({ ctx, bbox: { top, height } }, x, marks, colours) {
   }
 }
 
-/** With a mouse or a finger, which uPlot's own selection does not follow. */
-function onDrag(plot, selected) {
+/** The cursor, and a stretch that is dragged out with a mouse or a finger. Gives what to call when the times have moved. */
+function follow(area, shown, onCursor, onSelect) {
+  const [cursor, stretch] = ["cursor", "stretch"].map((name) => area.appendChild(html("div", { class: `plot-${name}`, hidden: "" })));
+  let at = null; // the pointer, in pixels from the left
   let start = null;
-  const place = ({ clientX }) => Math.min(Math.max(clientX - plot.over.getBoundingClientRect().left, 0), plot.over.clientWidth);
-  const shade = (from, to) => plot.setSelect({ left: Math.min(from, to), width: Math.abs(to - from), top: 0, height: plot.over.clientHeight }, false);
-  plot.over.addEventListener("pointerdown", (event) => {
+  const place = ({ clientX }) => Math.min(Math.max(clientX - area.getBoundingClientRect().left, 0), area.clientWidth);
+  const scale = () => (shown()[1] - shown()[0]) / area.clientWidth;
+  const timeAt = (x) => shown()[0] + x * scale();
+
+  function move(x) {
+    at = x;
+    cursor.hidden = at === null;
+    stretch.hidden = at === null || !start;
+    if (at !== null) cursor.style.left = `${Math.round(at)}px`;
+    if (!stretch.hidden) {
+      const from = Math.max((start.time - shown()[0]) / scale(), 0);
+      Object.assign(stretch.style, { left: `${Math.min(from, at)}px`, width: `${Math.abs(at - from)}px` });
+    }
+    onCursor(at === null ? undefined : timeAt(at), 6 * scale());
+  }
+
+  area.addEventListener("pointerdown", (event) => {
     if (event.button) return;
-    start = { x: place(event), time: plot.posToVal(place(event), "x") };
-    plot.over.setPointerCapture(event.pointerId);
+    start = { x: place(event), time: timeAt(place(event)) };
+    area.setPointerCapture(event.pointerId);
+    move(place(event));
   });
-  plot.over.addEventListener("pointermove", (event) => start && shade(plot.valToPos(start.time, "x"), place(event)));
-  plot.over.addEventListener("pointercancel", () => ((start = null), shade(0, 0)));
-  plot.over.addEventListener("pointerup", (event) => {
-    const ends = start && Math.abs(place(event) - start.x) > 8 && [start.time, plot.posToVal(place(event), "x")];
+  area.addEventListener("pointermove", (event) => move(place(event)));
+  // A finger leaves as it lifts, and what it tapped stays to be read.
+  area.addEventListener("pointerleave", (event) => event.pointerType === "touch" || move(null));
+  area.addEventListener("mouseleave", () => move(null));
+  area.addEventListener("pointercancel", () => ((start = null), move(null)));
+  area.addEventListener("pointerup", (event) => {
+    const ends = start && Math.abs(place(event) - start.x) > 8 && [start.time, timeAt(place(event))];
     start = null;
-    shade(0, 0);
-    if (ends) selected(Math.min(...ends), Math.max(...ends));
+    move(ends ? null : place(event));
+    if (ends) onSelect(Math.min(...ends), Math.max(...ends));
   });
+  return () => at === null || move(at);
 }
 
 /** `onCursor` gets the time under the pointer, or undefined, and the time of a few pixels. */
 export function chart(node, traces, { marks, onCursor, onSelect }) {
-  const colours = Object.fromEntries(["uncertain", "bad", "good", "muted", "font"].map((name) => [name, token(name)]));
+  const colours = Object.fromEntries(["uncertain", "bad", "good", "muted", "grid", "font"].map((name) => [name, token(name)]));
   colours.band = traces.length > 1 ? 0.13 : 0.22;
   const lines = traces.map((_, i) => token(`line-${i}`));
-  const axis = {
-    stroke: colours.muted,
-    font: `11px ${colours.font}`,
-    grid: { stroke: token("grid"), width: 1 },
-    ticks: { show: false },
-  };
-  const size = () => ({ width: Math.max(node.clientWidth, 120), height: Math.max(node.clientHeight, 60) });
+  const [canvas, area] = [html("canvas"), html("div", { class: "plot-area" })];
+  const ctx = canvas.getContext("2d");
   const { span } = traces[0];
-  const anyValue = () => traces.some((trace) => trace.points.some((point) => point.value !== null));
   let end = Date.now() / 1000;
-  let longest = 0;
+  let longest = 6; // label. It only ever grows, so that the plot does not shake
+  node.append(canvas, area);
+  const refresh = follow(area, () => [end - span, end], onCursor, onSelect);
 
-  function paint(drawn) {
-    const { ctx, bbox } = drawn;
-    const scales = ["x", "y"].map((scale) => (value) => drawn.valToPos(value, scale, true));
+  function paint() {
+    const pixel = devicePixelRatio;
+    const outer = { width: Math.max(node.clientWidth, 120), height: Math.max(node.clientHeight, 60) };
+    const [low, high] = paddedRange(traces);
+    const height = outer.height - TOP - BOTTOM;
+    const anyValue = traces.some((trace) => trace.points.some((point) => point.value !== null));
+    const values = valueMarks(low, high, height).map(([value, label]) => [value, anyValue ? label : ""]);
+    longest = Math.max(longest, ...values.map(([, label]) => label.length));
+    const left = 14 + 7 * longest;
+    const box = { left, top: TOP, width: Math.max(outer.width - left - RIGHT, 1), height };
+    for (const [key, length] of Object.entries(box)) area.style[key] = `${length}px`;
+    for (const [key, length] of Object.entries(outer)) {
+      canvas.style[key] = `${length}px`;
+      if (canvas[key] !== Math.round(length * pixel)) canvas[key] = Math.round(length * pixel);
+    }
+
+    const bbox = Object.fromEntries(Object.entries(box).map(([key, length]) => [key, length * pixel]));
+    const x = (time) => bbox.left + bbox.width * (1 - (end - time) / span);
+    const y = (value) => bbox.top + (bbox.height * (high - value)) / (high - low);
+    const [moments, step] = timeMarks(end - span, end, box.width);
+    const across = moments.map((time) => [x(time), timeLabel(time, step)]);
+    ctx.clearRect(0, 0, canvas.width, canvas.height);
+    drawAxes({ ctx, bbox }, across, values.map(([value, label]) => [y(value), label]), colours);
     ctx.save();
     ctx.beginPath();
     ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
     ctx.clip();
-    drawMarks(drawn, scales[0], marks(), colours);
-    traces.forEach((trace, i) => drawTrace(drawn, scales, trace, lines[i], colours));
+    drawMarks({ ctx, bbox }, x, marks(), colours);
+    traces.forEach((trace, i) => drawTrace({ ctx, bbox }, [x, y], trace, lines[i], colours));
     ctx.restore();
+    refresh();
   }
 
-  const plot = new uPlot(
-    {
-      ...size(),
-      padding: [6, 10, 0, 0],
-      legend: { show: false },
-      cursor: { y: false, drag: { x: false, y: false }, points: { show: false }, bind: { mousedown: () => null, dblclick: () => null } },
-      scales: { x: { range: () => [end - span, end] }, y: { range: () => paddedRange(traces) } },
-      axes: [
-        { ...axis, size: 24, gap: 6, space: 72, values: timeLabels },
-        {
-          ...axis,
-          space: 26,
-          gap: 8,
-          // It only ever widens, so that the plot does not shake.
-          size: (_, labels) => 14 + 7 * (longest = Math.max(longest, 6, ...(labels ?? []).map((l) => l.length))),
-          values: (_, ticks, index, space, step) => ticks.map((mark) => (anyValue() ? tick(mark, step) : "")),
-        },
-      ],
-      series: [{}, { paths: () => null, points: { show: false } }],
-      hooks: {
-        drawAxes: [paint],
-        setCursor: [(drawn) => onCursor(drawn.cursor.left >= 0 ? drawn.posToVal(drawn.cursor.left, "x") : undefined, (6 * span) / drawn.over.clientWidth)],
-      },
-    },
-    [[], []],
-    node,
-  );
-  onDrag(plot, onSelect);
-  const observer = new ResizeObserver(() => plot.setSize(size()));
+  const observer = new ResizeObserver(paint);
   observer.observe(node);
 
   return {
     draw(now) {
       end = now;
-      plot.setData([[end - span, end], paddedRange(traces)]);
+      paint();
     },
     close() {
       observer.disconnect();
-      plot.destroy();
+      canvas.remove();
+      area.remove();
     },
   };
 }
