@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 
+from ..config.errors import FieldError
 from ..config.units import parse_unit
 from ..fusion.pitot.traverse import CENTRE, Point
 from ..records.tables import SmallTable
@@ -46,7 +47,8 @@ def read_points(
     if missing := [point for point in points if not point.readings]:
         listed = "; ".join(f"{p} (y/D {p.position:.3f})" for p in missing)
         count = len(positions) // 2
-        raise table.error(f"has no reading for {listed}. The rule has {count} points a radius (--points)")
+        error = table.error(f"has no reading for {listed}. The rule has {count} points a radius ({{points}})")
+        raise FieldError("", str(error), "points")
     for point in points:
         if not 0 < point.dp < LARGEST_DP:
             raise table.error(
@@ -87,11 +89,9 @@ def _numbers(table: SmallTable, positions: Mapping[int, float], diameter: float,
         else:
             number = _number(table, table.rows[row].cells[numbered], line, len(positions) - 1)
         if y is not None and abs(y - positions[number]) > tolerance:
-            raise table.error(
-                f"the position y/D = {y:.3f} is not the rule's {positions[number]:.3f}. "
-                "Check --rule, --points, --diameter and --offset",
-                line,
-            )
+            error = table.error(f"the position y/D = {y:.3f} is not the rule's {positions[number]:.3f}", line)
+            advice = "Check {rule}, {points}, {diameter} and {offset}"
+            raise FieldError("", f"{error}. {advice}", "rule", "points", "diameter", "offset")
         numbers.append(number)
     return numbers
 

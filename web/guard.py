@@ -73,14 +73,13 @@ def guard(table: WebTable) -> Middleware:
     """A POST is a write. Its route need do nothing more about who sent it."""
     reader, writer = (token and _digest(token.encode()) for token in table.tokens())
     logged: set[tuple[object, type]] = set()
-    turn = 0.0
+    turns: dict[tuple[str | None, str], float] = {}  # by host and path, so that a flood holds up only itself
 
     def holds(request: web.Request, wanted: bytes | str | None) -> bool:
         offered = _digest(_offered(request.headers.get("Authorization", "")))
         return isinstance(wanted, bytes) and hmac.compare_digest(offered, wanted)
 
     def admit_write(request: web.Request) -> None:
-        nonlocal turn
         if _from_another_site(request):
             raise RefusedError(403, "a request from another site may not write")
         if writer and not holds(request, writer):
@@ -88,10 +87,13 @@ def guard(table: WebTable) -> Middleware:
             raise RefusedError(403, "the write token is missing or wrong", needs="write_token")
         if request.content_type not in _WRITE_TYPES:
             raise RefusedError(415, "send Content-Type: application/json")
-        now = time.monotonic()
-        if turn > now:
+        now, key = time.monotonic(), (request.remote, request.path)
+        rested = now - WRITE_BURST / WRITES_PER_SECOND
+        for old in [each for each, turn in turns.items() if turn < rested]:
+            del turns[old]
+        if (turn := turns.get(key, rested)) > now:
             raise RefusedError(429, f"more than {WRITES_PER_SECOND} writes a second", {"Retry-After": "1"})
-        turn = max(turn, now - WRITE_BURST / WRITES_PER_SECOND) + 1 / WRITES_PER_SECOND
+        turns[key] = turn + 1 / WRITES_PER_SECOND
 
     def admit(request: web.Request) -> None:
         # A site that points its own name at 127.0.0.1 could otherwise read the rig through a browser.

@@ -6,14 +6,13 @@ import time
 from aiohttp import web
 
 from ..config.errors import FieldError, suggestion
-from ..config.numbers import parse_number
 from ..config.times import moment, on_the_clock, parse_time
 from ..daemon.hub import Hub
 from ..drivers.payloads import Reading
 from ..drivers.push import PushDriver
 from ..workflows import logbook
 from .replies import RefusedError, json_reply, printable
-from .writes import Form, json_object
+from .writes import Form, json_object, number_in
 
 
 class Pushing:
@@ -57,9 +56,10 @@ class Pushing:
 
     async def _typed(self, request: web.Request) -> web.Response:
         """A slip of the hand is refused, and leaves the value before it standing."""
-        form = await Form.of(request, "channel", "value", "time")
+        form = await Form.of(request, "channel", "value", "time", "language")
         driver = self._driver(name := form.need("channel"))
-        box, value, now = driver.inbox.boxes[name], form.need("value", parse_number), time.time()
+        value = form.need("value", lambda text: number_in(form.get("language"), text))
+        box, now = driver.inbox.boxes[name], time.time()
         rig = self._hub.rig
         channel, zone = rig.channels[name], rig.time_zone
         if not channel.range[0] <= value <= channel.range[1]:

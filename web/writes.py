@@ -1,5 +1,6 @@
 """What a POST may carry. The guard has already decided who may send it."""
 
+import re
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
@@ -7,6 +8,7 @@ import orjson
 from aiohttp import web
 
 from ..config.errors import FieldError, naming, suggestion
+from ..config.numbers import parse_number
 from .replies import RefusedError, printable
 
 MAX_FORM = 64 * 1024
@@ -35,6 +37,17 @@ async def json_object(request: web.Request, limit: int = MAX_FORM) -> dict[str, 
     if not isinstance(data, dict):
         raise RefusedError(400, "the body must be a JSON object")
     return data
+
+
+def number_in(language: str | None, text: str) -> float:
+    """Either decimal mark will do, unless it could mean thousands in the page's language."""
+    english = language in (None, "en")
+    if not english and re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", text.strip()):
+        comma, none = text.replace(".", ","), text.replace(".", "")
+        raise ValueError(f'"{text}" could be {comma} or {none}. Write one of these')
+    if abs(value := parse_number(text.replace("−", "-"), thousands_possible=english)) >= 1e30:
+        raise ValueError(f'"{text}" is too large')
+    return value
 
 
 class Form:

@@ -180,7 +180,9 @@ def table(
         ]
         windows = [each for each in windows if each.end <= now()]
         if choice.experiment is None and chosen and (later := chosen.stop and logged(rig, chosen.stop, None)):
-            remarks.append(f'{len(later)} later points, outside "{chosen.name}", are left out. See --from')
+            remarks.append(
+                f'{len(later)} later points, outside "{chosen.name}", are left out. Give a range to have them'
+            )
     made = recorded_table(rig, windows, choice.value, choice.reprocess, choice.scaling)
     return replace(made, remarks=[*made.remarks, *remarks])
 

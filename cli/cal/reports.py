@@ -58,22 +58,18 @@ def history(
 ) -> None:
     """List every calibration made under a tag."""
     from ...calibration.drift import outlook
-    from ...calibration.register import register_of
-    from ...calibration.status import tag_history
     from ...config import InputError, load_rig
     from ...reports.language import speaking
     from ...reports.presentation import outlook_text
-    from ...workflows.calibration.certificates import history_of
+    from ...workflows.calibration import overview
 
-    with register_of(rig := load_rig(rig_file)) as register:
-        installed = register.instrument(tag, serial)
-        rows = tag_history(register, installed.details.tag)
-    own = history_of(rig, tag, serial)
+    past = overview.history(rig := load_rig(rig_file), tag, serial)
+    rows, own = past.rows, past.own
     if plot:
         from ...reports.plots.calibration import plot_history
 
         if not own:
-            raise InputError(f"{tag}, {installed.details.description}, has no calibration to draw")
+            raise InputError(f"{tag}, {past.instrument.description}, has no calibration to draw")
         with speaking(language or rig.language):
             plot_history(own, plot)
     headers = {
@@ -88,7 +84,7 @@ def history(
     if json:
         _print_json(rows)
     else:
-        _print(headers, rows, f"{installed.details.tag} has no calibrations.")
+        _print(headers, rows, f"{past.instrument.tag} has no calibrations.")
         if own and (text := outlook_text(outlook([each.report for each in own]))):
             print(text)
 
@@ -117,27 +113,18 @@ def due(
 
 
 def _list(rig_file: Path, days: int, json: bool, everything: bool) -> None:
-    from ...calibration.register import register_of
-    from ...calibration.status import SETTLED, standard_statuses, statuses
     from ...config import load_rig
+    from ...workflows.calibration.overview import standing
 
-    rig = load_rig(rig_file)
-    with register_of(rig) as register:
-        found, standards = statuses(rig, register, days), standard_statuses(register, days)
-    tags = [each.as_json() for each in found]
-    if not everything:
-        tags = sorted((row for row in tags if row["status"] not in SETTLED), key=lambda row: row["due"] or "")
-        standards = sorted(
-            (row for row in standards if row["status"] not in SETTLED), key=lambda row: row["expires"]
-        )
+    found = standing(load_rig(rig_file), days, only_due=not everything)
     if json:
-        _print_json({"instruments": tags, "standards": standards})
+        _print_json({"instruments": found.instruments, "standards": found.standards})
         return
     ending = "is in the register." if everything else f"is due within {days} days."
-    _print(_TAGS, tags, f"No instrument {ending}")
+    _print(_TAGS, found.instruments, f"No instrument {ending}")
     print()
-    _print(_STANDARDS, standards, f"No standard {ending}")
-    if awaiting := [f"{id} of {each.tag}" for each in found for id in each.awaiting]:
+    _print(_STANDARDS, found.standards, f"No standard {ending}")
+    if awaiting := [f"{id} of {tag}" for id, tag in found.awaiting]:
         print(f"\nAwaiting approval: calibration {', '.join(awaiting)}.")
 
 

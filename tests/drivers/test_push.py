@@ -172,6 +172,8 @@ async def test_a_typed_value_keeps_its_time_through_a_restart_but_not_a_change_o
         for field, slip in [("value", "9982"), ("value", "1,100"), ("time", "2100-01-01"), ("time", "31/3")]:
             body = {"channel": "density", "value": "998", field: slip}
             assert (await to.post("/panel/value", 400, **body))["field"] == field
+        refusal = await to.post("/panel/value", 400, channel="salt", value="1.013", language="pt-BR")
+        assert "could be 1,013 or 1013" in refusal["error"]
         await to.post("/panel/value", 400, channel="salt", value="1", time="2020-01-01")
         notes = [entry.data["text"] for entry in logbook.entries(to.hub.rig) if entry.kind == "note"]
         assert notes[0] == "density = 889.2 kg/m^3" and len(notes) == 3

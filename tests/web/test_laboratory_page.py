@@ -10,6 +10,7 @@ from playwright.async_api import expect
 
 from rigfuse.calibration.register import register_of
 from rigfuse.web.laboratory.alone import serving
+from rigfuse.workflows.calibration.inventory import put_instrument
 from support.calibration import MAIA, Bench, rows_of
 from support.pdf import give_pango, pages_of
 from support.ports import free_port
@@ -236,6 +237,19 @@ async def test_a_second_calibration_with_no_daemon(bench):
     report = bench.report(2)
     assert [len(stage.curve.parameters) for stage in (report.found, report.left)] == [3, 2]
     assert report.conditions.operators == markup
+
+
+async def test_a_sheet_keeps_the_readings_of_rows_that_go_and_tells_of_a_replacement(bench):
+    bench.instrument("TT-1")
+    async with serving(bench.rig, f"127.0.0.1:{free_port()}") as url, opened(f"{url}#sheet/TT-1") as page:
+        await type_in(page, **{"indication.14": "30.3"})
+        await type_in(page, cycles="1")
+        await type_in(page, cycles="2")
+        await expect(page.locator('[name="indication.14"]')).to_have_value("30.3")
+        await expect(page.get_by_text("kept as you type")).to_be_visible()
+        put_instrument(bench.rig, "TT-1", {"serial": "NEW-2"}, replace=True)
+        await page.reload()
+        await expect(page.locator(".caution")).to_contain_text("the tag has NEW-2")
 
 
 @pytest.fixture

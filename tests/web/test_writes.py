@@ -96,4 +96,5 @@ async def test_sizes_and_rates_are_limited(tmp_path, monkeypatch, written):
         await post(site, 413, json={"size": "5" + " " * MAX_FORM})
         statuses = [(await site.ask("/take", "POST", json=FIVE)).status for _ in range(6)]
         assert statuses[:2] == [200, 200] and statuses[3:] == [429] * 3
+        await site.json("/api/v1/notes", method="POST", json={"text": "not crowded out"})
         await site.json("/api/v1/rig")

@@ -17,7 +17,7 @@ from ...config.numbers import parse_number
 from ...config.units import sure_unit
 from ...workflows.calibration import curves, inventory, people
 from ...workflows.calibration.effect import Effect
-from ..writes import Form
+from ..writes import Form, number_in
 
 MAX_LINE = 200
 _SHARES = {"span": r"of span|d[ao] (?:faixa|span|amplitude)", "reading": r"of reading|da leitura"}
@@ -46,21 +46,13 @@ def whole(low: int, high: int) -> Callable[[str], int]:
 
 
 class Typed(Form):
-    """With numbers in the page's language. Either decimal mark will do, unless it could mean thousands."""
+    """With numbers in the page's language."""
 
     def __init__(self, data: dict[str, Any], language: str) -> None:
         self.data, self.language = data, language
 
     def number(self, text: str) -> float:
-        if self.language != "en" and re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", text.strip()):
-            comma, none = text.replace(".", ","), text.replace(".", "")
-            raise ValueError(f'"{text}" could be {comma} or {none}. Write one of these')
-        if (
-            abs(value := parse_number(text.replace("−", "-"), thousands_possible=self.language == "en"))
-            >= 1e30
-        ):
-            raise ValueError(f'"{text}" is too large')
-        return value
+        return number_in(self.language, text)
 
     def size(self, text: str) -> float:
         if not (value := self.number(text)) > 1e-30:

@@ -12,14 +12,13 @@ from ...calibration.records import Customer, Instrument, Person, Report, Stage, 
 from ...calibration.register import Calibration, register_of
 from ...calibration.sheets import fixed_point_plan
 from ...calibration.standards import BATH, METERS, REFERENCES, reference_unit
-from ...calibration.status import standard_statuses, statuses, tag_history
+from ...calibration.status import standard_statuses, statuses
 from ...calibration.worksheet import cautions, needs_meter
 from ...config import Rig
 from ...fusion.properties.its90 import SUB_RANGES
 from ...reports import presentation as show
 from ...reports.language import _, said
-from ...workflows.calibration import bench, drafts
-from ...workflows.calibration.certificates import history_of
+from ...workflows.calibration import bench, drafts, overview
 
 
 def register(rig: Rig) -> dict[str, Any]:
@@ -130,16 +129,11 @@ def results(report: Report) -> dict[str, Any]:
 
 
 def history(rig: Rig, tag: str) -> dict[str, Any]:
-    with register_of(rig) as opened:
-        details = opened.instrument(tag).details
-        rows, numbers = (
-            tag_history(opened, details.tag),
-            {c.id: c.number for c in opened.calibrations(details.tag)},
-        )
-    own = [each.report for each in history_of(rig, tag)]
+    past = overview.history(rig, tag)
+    details, own = past.instrument, [each.report for each in past.own]
     return {
         "facts": [pair for pair in show.instrument_facts(details).items() if pair[1]],
-        "calibrations": [row | {"number": numbers[row["id"]]} for row in rows],
+        "calibrations": [row | {"number": past.numbers[row["id"]]} for row in past.rows],
         "drawn": len(own),
         "outlook": show.outlook_text(outlook(own)) if own else "",
     }

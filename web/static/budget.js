@@ -1,6 +1,7 @@
 // The dialog that tells where a value's uncertainty comes from. It shows one scan, and says which.
 
 import { explanation, get } from "./api.js";
+import { button } from "./dialogs.js";
 import { byId, html, table } from "./dom.js";
 import { count, flagsText, moment, percent, rounded, secondsOf, significant, unitText } from "./format.js";
 import { badge, inWords } from "./reading.js";
@@ -76,7 +77,6 @@ function contents(found) {
 }
 
 export function openBudget(name, plot) {
-  const button = (text, onclick) => html("button", { type: "button", class: "control", onclick }, text);
   const body = html("div", { class: "sheet-body" }, html("p", { class: "note" }, t("Working it out…")));
   const stamp = html("p", { class: "note" });
   const tools = [button(t("Refresh"), load), button(t("Plot"), () => (dialog.close(), plot(name))), button(t("Close"), closeBudget)];

@@ -12,7 +12,7 @@ import { said, t } from "./words.js";
 function liveValues(channels) {
   const node = html("div", { class: "sheet-body" });
   async function again() {
-    const { values } = await get("api/v1/scan").catch(() => ({}));
+    const { values } = await get("api/v1/scan", { patience: 3 }).catch(() => ({}));
     const shown = channels.filter((name) => values?.[name]).map((name) => {
       const value = values[name];
       return html("p", { class: "result", "data-name": name }, name, html("strong", {}, usable(value) ? inWords(value) : "—"), badge(value.quality, said(value.quality)), flagsText(value.flags));

@@ -7,7 +7,7 @@ import { ask } from "./cal-parts.js";
 import { registerScreen } from "./cal-register.js";
 import { sheetScreen } from "./cal-sheet.js";
 import { byId, html } from "./dom.js";
-import { recall, remember } from "./preferences.js";
+import { offerThemes } from "./preferences.js";
 import { t } from "./words.js";
 
 // A screen takes the register, the rest of the address, and a function that draws it anew.
@@ -35,12 +35,7 @@ async function draw() {
   if (mine === turn) byId("screen").replaceChildren(...nodes.flat().filter(Boolean));
 }
 
-const root = document.documentElement;
-root.dataset.theme = recall("theme") ?? "dark";
-byId("theme").addEventListener("click", () => {
-  root.dataset.theme = root.dataset.theme === "dark" ? "light" : "dark";
-  remember("theme", root.dataset.theme);
-});
+offerThemes();
 addEventListener("hashchange", () => {
   byId("screen").replaceChildren();
   draw();

@@ -1,9 +1,12 @@
 // What the calibration screens share.
 
 import { address, get } from "./api.js";
+import { button } from "./dialogs.js";
 import { html, table } from "./dom.js";
 import { field, write } from "./forms.js";
 import { day, decimal, language, t } from "./words.js";
+
+export { button };
 
 const spoken = (path) => `${path}${path.includes("?") ? "&" : "?"}language=${language}`;
 export const ask = (path) => get(spoken(`panel/cal/${path}`));
@@ -19,7 +22,6 @@ export const degrees = (text) => text.replace(/\bdeg([CF])\b/g, "°$1");
 export const grid = ({ headers, rows }) => scrolled(headers.map(degrees), rows);
 export const fields = (...children) => html("div", { class: "fields" }, ...children);
 export const facts = (pairs) => html("dl", { class: "facts" }, pairs.flatMap(([name, text]) => [html("dt", {}, name), html("dd", {}, degrees(text))]));
-export const button = (text, onclick, kind = "control") => html("button", { type: "button", class: kind, onclick }, text);
 export const numeric = (name, label, more = {}) => field(name, label, { inputmode: "decimal", ...more });
 export const dayField = (name, label) => field(name, label, { type: "date" });
 export const check = (name, label, more = {}) => field(name, label, { type: "checkbox", ...more });

@@ -2,37 +2,27 @@
 
 import { degrees, grid, note } from "./cal-parts.js";
 import { card, html, svg } from "./dom.js";
-import { niceAbove, tick } from "./format.js";
 import { badge } from "./reading.js";
+import { scale } from "./scatter.js";
 import { t } from "./words.js";
 
 const [WIDTH, HEIGHT, LEFT, BOTTOM] = [560, 230, 62, 36];
-
-function axis(values, from, to) {
-  let [low, high] = [Math.min(...values), Math.max(...values)];
-  const room = (high - low) / 16 || Math.abs(high) || 1;
-  [low, high] = [low - room, high + room];
-  const step = niceAbove((high - low) / 7);
-  const first = Math.ceil(low / step);
-  const marks = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
-  return { marks, step, at: (value) => from + ((value - low) / (high - low)) * (to - from) };
-}
 
 /** A point is x, y and the half-length of its bar. `band` and `limit` lie on both sides of zero. */
 function plot(title, unit, { points, line = [], band = [], limit = [] }) {
   const mirrored = (pairs) => pairs.map(([x, y]) => [x, -y]);
   const all = [...points.flatMap(([x, y, bar]) => [[x, y - bar], [x, y + bar]]), ...line, ...[band, limit].flatMap((each) => [...each, ...mirrored(each)])];
-  const [x, y] = [axis(all.map(([at]) => at), LEFT, WIDTH - 8), axis(all.map(([, at]) => at), HEIGHT - BOTTOM, 6)];
+  const [x, y] = [scale(all.map(([at]) => at), LEFT, WIDTH - 8, 7), scale(all.map(([, at]) => at), HEIGHT - BOTTOM, 6, 7)];
   const path = (kind, pairs) => svg("polyline", { class: kind, points: pairs.map(([a, b]) => `${x.at(a)},${y.at(b)}`).join(" ") });
   const text = (at, down, anchor, words) => svg("text", { x: at, y: down, "text-anchor": anchor }, words);
   const drawing = svg(
     "svg",
     { class: "plot", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": title },
-    y.marks.flatMap((mark) => [
+    y.marks.flatMap(([mark, label]) => [
       svg("path", { class: "rule", d: `M${LEFT},${y.at(mark)}H${WIDTH}` }),
-      text(LEFT - 6, y.at(mark) + 4, "end", tick(mark, y.step)),
+      text(LEFT - 6, y.at(mark) + 4, "end", label),
     ]),
-    x.marks.map((mark) => text(x.at(mark), HEIGHT - 21, "middle", tick(mark, x.step))),
+    x.marks.map(([mark, label]) => text(x.at(mark), HEIGHT - 21, "middle", label)),
     text((LEFT + WIDTH) / 2, HEIGHT - 4, "middle", t("reference, {unit}", { unit })),
     path("band", [...band, ...mirrored(band).reverse()]),
     path("limit", limit),

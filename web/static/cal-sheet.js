@@ -80,6 +80,7 @@ export async function sheetScreen(register, tag, draw) {
   const [standards, readings, outcome, kept] = [html("div"), html("div", { class: "bench" }), html("div", { class: "sheet-body" }), html("span", { class: "note", role: "status" })];
   const saver = keeper(tag, (text) => (kept.textContent = text));
   const unit = unitText(details.unit);
+  const foreign = values.serial !== details.serial;
   const polynomial = details.form === "polynomial";
   const referenceUnit = () => (offer.points ? "" : (offer.references.find((each) => each.reads_in && values.references.includes(each.name))?.reads_in ?? ""));
 
@@ -111,6 +112,7 @@ export async function sheetScreen(register, tag, draw) {
     showProblem(sheet, null);
     try {
       const { indication, deviation, reference } = await send(`capture/${tag}`, asked, { patience: 600 });
+      if (!pressed.isConnected) return; // the rows were laid out anew, so this one may be another level
       const digits = (number) => typed(Number(number.toPrecision(8)));
       fill(sheet, { [`indication${stage}.${i}`]: digits(indication), whole_loop: true });
       if (reference !== null) fill(sheet, { [`reference${stage}.${i}`]: digits(reference) });
@@ -127,7 +129,7 @@ export async function sheetScreen(register, tag, draw) {
     const rows = plan(offer, values);
     const stages = values.adjusted ? [["", t("As found")], ["_left", t("As left")]] : [["", ""]];
     const heads = [t("Reference, {unit}", { unit: symbol(referenceUnit() || details.unit) }), t("Indication, {unit}", { unit: symbol(details.indication_unit) })];
-    const capturing = offer.channels.length > 0 && register.tags.find((each) => each.tag === tag).channels.length === 1;
+    const capturing = !foreign && offer.channels.length > 0 && register.tags.find((each) => each.tag === tag).channels.length === 1;
     const cells = (row, i) =>
       stages.flatMap(([stage, title]) => [
         numeric(`reference${stage}.${i}`, `${title} ${heads[0]} ${i + 1}`, { value: offer.points ? typed(row.at) : undefined }),
@@ -213,6 +215,7 @@ export async function sheetScreen(register, tag, draw) {
   const sheet = html(
     "div",
     { class: "sheet-body" },
+    foreign && html("p", { class: "caution" }, t("This sheet is of serial number {old}, and the tag has {serial}. For that one, discard the sheet.", { old: values.serial, serial: details.serial })),
     html("div", { class: "columns lead" }, card("", t("Instrument"), null, facts(offer.facts)), card("", t("Last calibration"), null, before)),
     card("", t("Conditions"), null, conditions),
     card("", t("Standards"), null, standards),
@@ -223,15 +226,21 @@ export async function sheetScreen(register, tag, draw) {
   showStandards();
   showReadings();
 
-  // A row's readings stay with its level when levels or cycles change.
+  // A row's readings stay with its level when levels or cycles change. Those of a row that goes wait for its return.
   function replan() {
     const key = (rows) => rows.map(({ level, direction }, i) => `${level} ${direction} ${rows.slice(0, i).filter((other) => other.level === level).length}`);
-    const [old, then] = [{ ...values }, key(plan(offer, values))];
-    const now = key(plan(offer, { ...values, ...valuesOf(layout) }));
-    for (const name of Object.keys(values)) if (name.includes(".")) delete values[name];
-    for (const [name, value] of Object.entries(old)) {
+    const [then, now] = [values, { ...values, ...valuesOf(layout) }].map((each) => key(plan(offer, each)));
+    const aside = { ...values.aside };
+    for (const name of Object.keys(values).filter((each) => each.includes("."))) {
       const [column, i] = name.split(".");
-      if (now.includes(then[i])) values[`${column}.${now.indexOf(then[i])}`] = value;
+      if (values[name] !== "" && then[i]) aside[`${column}|${then[i]}`] = values[name];
+      delete values[name];
+    }
+    values.aside = {};
+    for (const [name, value] of Object.entries(aside)) {
+      const [column, row] = name.split("|");
+      if (now.includes(row)) values[`${column}.${now.indexOf(row)}`] = value;
+      else values.aside[name] = value;
     }
     Object.assign(values, valuesOf(layout));
   }

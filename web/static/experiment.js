@@ -22,6 +22,8 @@ export function takePoint(book, { range, corrects } = {}) {
   ];
   const [from, to] = (range ?? []).map((seconds) => new Date(1000 * seconds).toISOString());
   async function send(values) {
+    // Labels that were not touched stay as they are: one from the command line may hold a semicolon.
+    if (corrects && values.label === labelsText(corrects.labels)) delete values.label;
     await write("api/v1/points", { ...values, from, to, corrects: corrects?.id });
     if (values.duration) remember("duration", values.duration);
   }

@@ -17,7 +17,7 @@ import { headline } from "./headline.js";
 import { holdup } from "./holdup.js";
 import { followLogbook, logbookCard } from "./logbook.js";
 import { pointsCard } from "./points.js";
-import { recall, remember } from "./preferences.js";
+import { offerThemes } from "./preferences.js";
 import { riser } from "./riser.js";
 import { status } from "./status.js";
 import { trends } from "./trends.js";
@@ -79,12 +79,6 @@ function onState(state, age) {
   }
 }
 
-const root = document.documentElement;
-root.dataset.theme = recall("theme") ?? "dark";
-byId("theme").addEventListener("click", () => {
-  root.dataset.theme = root.dataset.theme === "dark" ? "light" : "dark";
-  remember("theme", root.dataset.theme);
-  for (const part of parts) part.restyle?.();
-});
+offerThemes(() => parts.forEach((part) => part.restyle?.()));
 
 follow(onAnswer, onState);

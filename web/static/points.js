@@ -99,7 +99,7 @@ export function pointsCard(rig, book) {
     const lines = points.map((point) => {
       const [from, to] = [point.from, point.to].map(secondsOf);
       const name = rig.writable ? button(point.name, () => takePoint(book, { corrects: point }), "link") : point.name;
-      const when = html("span", { class: "note" }, `${clock(from)} · ${duration(to - from)}`);
+      const when = html("span", { class: "note", "data-id": point.id }, `${clock(from)} · ${duration(to - from)}`);
       return [[name, when], ...labels.map((key) => html("span", { class: "tag" }, labelOf(point, key))), ...headline.map((each) => cell(point.values[each])), verdict(point)];
     });
     const heads = [t("Point"), ...labels.map((key) => `${key} `), ...headline.map((name) => `${title(name).replace(/\./g, ".\u200b")}>`), t("Verdict")];

@@ -15,3 +15,13 @@ export function remember(key, value) {
     // The choice lasts until the page is closed.
   }
 }
+
+/** Applies the remembered theme, and lets the footer's button change it. */
+export function offerThemes(changed = () => {}) {
+  const { dataset } = document.documentElement;
+  dataset.theme = recall("theme") ?? "dark";
+  document.getElementById("theme").addEventListener("click", () => {
+    remember("theme", (dataset.theme = dataset.theme === "dark" ? "light" : "dark"));
+    changed();
+  });
+}

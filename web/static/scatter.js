@@ -5,7 +5,7 @@ import { niceAbove, tick } from "./format.js";
 
 const [LEFT, RIGHT, TOP, BOTTOM] = [62, 12, 12, 42];
 
-function scale(ends, from, to, most) {
+export function scale(ends, from, to, most) {
   let [low, high] = [Math.min(...ends), Math.max(...ends)];
   const margin = 0.08 * (high - low) || 0.01 * Math.abs(high) || 1;
   [low, high] = [low - margin, high + margin];

@@ -3,7 +3,7 @@
 import { card, html } from "./dom.js";
 import { moment, unitText } from "./format.js";
 import { field, form, write } from "./forms.js";
-import { t } from "./words.js";
+import { language, t } from "./words.js";
 
 export function typed({ pushed }) {
   const options = pushed.map(({ name, unit }) => html("option", { value: name }, unit === "1" ? name : `${name} (${unitText(unit)})`));
@@ -14,7 +14,7 @@ export function typed({ pushed }) {
   ];
   const outcome = html("p", { class: "note", role: "status" });
   // The time is that of the page's own clock.
-  const send = (values) => write("panel/value", { ...values, time: values.time && new Date(values.time).toISOString() });
+  const send = (values) => write("panel/value", { ...values, language, time: values.time && new Date(values.time).toISOString() });
   const entry = form(send, t("Enter"), fields, ({ until }, { elements }) => {
     const [name, value] = [elements.channel.value, elements.value.value];
     outcome.textContent = t("{name} = {value} stands until {until}.", { name, value, until: moment(until) });

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from ...calibration import times
-from ...calibration.register import Calibration, register_of
+from ...calibration.register import register_of
 from ...calibration.timeline import in_force_at
 from ...config import InputError, Rig
 from ...reports.language import speaking
+from .overview import history
 
 
 @dataclass(frozen=True)
@@ -40,18 +41,10 @@ def certificate(
     )
 
 
-def history_of(rig: Rig, tag: str, serial: str | None = None) -> list[Calibration]:
-    """One instrument's calibrations that stand, in order of date."""
-    with register_of(rig) as register:
-        installed = register.instrument(tag, serial)
-        made = register.calibrations(installed.details.tag)
-    return sorted((c for c in made if c.instrument == installed.id and c.sound), key=lambda c: c.report.date)
-
-
 def history_svg(rig: Rig, tag: str, language: str | None = None) -> bytes:
     from ...reports.plots.calibration import plot_history
 
-    if not (calibrations := history_of(rig, tag)):
+    if not (calibrations := history(rig, tag).own):
         raise InputError(f"{tag} has no calibration to draw")
     with speaking(language or rig.language):
         return plot_history(calibrations).encode()
