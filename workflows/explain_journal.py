@@ -22,7 +22,7 @@ from ..records.piece import Piece
 from ..records.record import Record
 from ..records.scan import Scan, iso_time
 from .evaluate import check_names
-from .recorded import Rerun, earlier_scans
+from .recorded import Rerun
 
 MAX_REPLAYED = 2_000_000
 
@@ -44,9 +44,7 @@ def recall(rig: Rig, names: Sequence[str], which: int | Literal["latest"]) -> Re
     except InputError as error:
         raise InputError(f"{error} (in the rig file as it was at scan {seq})") from None
 
-    oldest = rerun.record.held()[0]
-    alone = memory is not None and (oldest == 1 or seq - oldest > earlier_scans(then))
-    if seq >= oldest and piece.published and (alone or not rerun.record.checkpoint_before(seq, time)):
+    if piece.published and seq >= rerun.record.held()[0] and not rerun.record.checkpoint_before(seq, time):
         (scan,) = piece.scans(piece.published)
         pipeline = _from_the_journal(reader, then, names, scan, memory)
     else:
@@ -86,7 +84,7 @@ def _find(record: Record, which: int | Literal["latest"]) -> tuple[Piece, dict[s
 def _from_the_journal(
     reader: JournalReader, then: Rig, names: Sequence[str], scan: Scan, memory: dict[str, Any] | None
 ) -> Pipeline:
-    """For the newest scan, whose memory is known, and for a journal with no checkpoints."""
+    """For scans with no checkpoint before them, as an earlier release wrote. The newest has its `memory`."""
     behind = then.plan.behind(names)
     models = [step.model for step in then.plan.steps if step.model.cumulative and step.model.name in behind]
     averages = [model for model in models if isinstance(model, Average)]
