@@ -45,9 +45,14 @@ clean:
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-# Compiling every module would take most of the time, and the demo imports few of them.
+# uv takes a sixth of pip's time but reads none of pip's settings, so pip does it where those name another
+# index, or where uv fails. Neither compiles the modules, as the demo imports few of them.
 .venv/.demo: requirements.txt pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile -r requirements.txt -e .
+	@echo "Installing requirements.txt into .venv"
+	@{ ! $(BIN)/pip config list | grep -Eq '\.(index-url|no-index|proxy)=' \
+	    && $(BIN)/pip install --quiet --only-binary uv -c requirements-dev.txt uv \
+	    && $(BIN)/uv pip install --quiet --python .venv -r requirements.txt -e .; } \
+	    || $(BIN)/pip install --quiet --no-compile -r requirements.txt -e .
 	@touch $@
 
 .venv/.dev: requirements-dev.txt pyproject.toml | $(BIN)/pip
