@@ -4,14 +4,13 @@ import logging
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-import numpy as np
-
 from ..calibration.in_force import described_curves
-from ..config import InputError, Readings, Rig, parse_rig
+from ..config import InputError, Rig, parse_rig
 from ..fusion import Pipeline
 from ..fusion.series.history import REACH
-from ..records.journal.format import DamagedError, Setup
+from ..records.journal.format import Setup
 from ..records.journal.reader import JournalReader
+from ..records.piece import joined_readings
 from ..records.scan import Scan
 
 log = logging.getLogger("rigfuse")
@@ -40,9 +39,7 @@ def retrace(reader: JournalReader, rig: Rig, scans: Iterable[Marked]) -> Pipelin
                     pipeline.inherit(before)
                     pipeline.restore(before.memory())
             pipeline.use_curves(described_curves(rig, setup.curves or {}))
-            fields = ("time", "clock", "raw", "faults", "age", "fresh")
-            arrays = (np.concatenate([getattr(s.readings, f) for s, _ in run], axis=-1) for f in fields)
-            pipeline.evaluate(Readings(**dict(zip(fields, arrays, strict=True)), dated=True))
+            pipeline.evaluate(joined_readings([scan.readings for scan, _ in run]))
     return pipeline
 
 
@@ -65,10 +62,9 @@ def scans_between(reader: JournalReader, after: int, last: int) -> Iterator[Scan
 
 def relearn(pipeline: Pipeline, reader: JournalReader, rig: Rig, last: int) -> None:
     """Give a starting daemon's pipeline what the scans up to `last` had taught the one before."""
+    scans = ((scan, False) for scan in scans_between(reader, last - REACH, last))
     try:
-        if before := retrace(
-            reader, rig, ((scan, False) for scan in scans_between(reader, last - REACH, last))
-        ):
+        if before := retrace(reader, rig, scans):
             pipeline.inherit(before)
-    except (InputError, DamagedError) as error:
-        log.info("what the latest scans show of noise and bias is learnt anew: %s", error)
+    except InputError as error:
+        log.info("noise and bias are learnt anew, as the latest scans cannot be used: %s", error)

@@ -17,8 +17,9 @@ from dataclasses import replace
 
 from ...config import InputError, Rig
 from ..condition import ArchiveCondition
+from ..journal.checkpoints import PART_READINGS
 from ..journal.format import Setup
-from ..journal.writer import PART_READINGS, Journal
+from ..journal.writer import Journal
 from ..piece import Piece, joined
 from ..scan import iso_time
 from ..summary import MINUTE, Summary

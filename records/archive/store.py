@@ -21,6 +21,7 @@ import orjson
 
 from ... import __version__
 from ...config import Array, InputError, Readings
+from ..journal.checkpoints import HOUR
 from ..journal.format import DamagedError, Setup, decode_layout
 from ..journal.marks import sync_folder
 from ..piece import Checkpoint, Piece
@@ -31,7 +32,6 @@ from .parquet import Table, encode
 
 FOLDER = "archive"
 FORMAT_VERSION = 1
-HOUR = 3_600_000_000
 
 _NAME = re.compile(r"(\d+)-(\d+)-(\d\d)h\.parquet")
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")

@@ -22,8 +22,9 @@ from .format import (
     Setup,
     check_format,
     decode,
-    decode_layout,
     row_bytes,
+    stored_layout,
+    stored_setup,
 )
 from .marks import sync_folder
 
@@ -95,10 +96,7 @@ class JournalFile:
 
     def last(self) -> Scan | None:
         row = self.db.execute("SELECT * FROM scans ORDER BY seq DESC LIMIT 1").fetchone()
-        if row is None:
-            return None
-        layout = self.db.execute("SELECT layout FROM setups WHERE id = ?", (row[4],)).fetchone()
-        return decode(row, decode_layout(layout[0] if layout else ""))
+        return row and decode(row, stored_layout(self.db, row[4]))
 
     def state(self) -> dict[str, Any]:
         state = {}
@@ -217,7 +215,7 @@ def _sound_scans(db: sqlite3.Connection, seq: int, through: int) -> Iterator[lis
                     raise DamagedError("scans are out of order")
                 with suppress(DamagedError):
                     if row[4] not in setups:
-                        setups[row[4]] = _setup(db, row[4])
+                        setups[row[4]] = stored_setup(db, row[4])
                     decode(row, setups[row[4]].layout)
                     scans.append((row, setups[row[4]]))
                 seq = row[0]
@@ -229,14 +227,6 @@ def _sound_scans(db: sqlite3.Connection, seq: int, through: int) -> Iterator[lis
             failures += 1
         if scans:
             yield scans
-
-
-def _setup(db: sqlite3.Connection, number: int) -> Setup:
-    try:
-        layout, rig_file, curves = db.execute("SELECT * FROM setups WHERE id = ?", (number,)).fetchone()[1:]
-        return Setup(decode_layout(layout), rig_file, orjson.loads(curves))
-    except (TypeError, ValueError):
-        raise DamagedError("a scan's setup is missing") from None
 
 
 def set_aside(path: Path) -> Path | None:

@@ -172,6 +172,19 @@ def decode_layout(text: str) -> Layout:
         raise DamagedError("the names of its values cannot be read") from None
 
 
+def stored_layout(db: sqlite3.Connection, setup: int) -> Layout:
+    row = db.execute("SELECT layout FROM setups WHERE id = ?", (setup,)).fetchone()
+    return decode_layout(row[0] if row else "")
+
+
+def stored_setup(db: sqlite3.Connection, setup: int) -> Setup:
+    try:
+        layout, rig_file, curves = db.execute("SELECT * FROM setups WHERE id = ?", (setup,)).fetchone()[1:]
+        return Setup(decode_layout(layout), rig_file, orjson.loads(curves))
+    except (TypeError, ValueError):
+        raise DamagedError("a scan's setup is missing") from None
+
+
 def _crc(head: Row, flags: str | None, readings: bytes, results: bytes) -> int:
     start = zlib.crc32(_HEAD.pack(*head) + (flags or "").encode())
     return zlib.crc32(results, zlib.crc32(readings, start))

@@ -6,7 +6,7 @@ to close, and never keeps the daemon from recycling its write-ahead log, however
 
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -16,7 +16,7 @@ import orjson
 
 from ...config import InputError
 from ..piece import Checkpoint, Piece
-from ..scan import Layout, Scan
+from ..scan import Scan
 from .format import (
     CHECKPOINT,
     FILE_NAME,
@@ -25,8 +25,9 @@ from .format import (
     Setup,
     check_format,
     decode,
-    decode_layout,
     is_damage,
+    stored_layout,
+    stored_setup,
     unpack,
 )
 from .search import first_beyond, spans
@@ -104,11 +105,8 @@ class JournalReader:
     def setup(self, seq: int) -> Setup | None:
         """The rig file's text and the curves that produced a scan."""
         with self._open() as db:
-            row = db.execute(
-                "SELECT layout, rig_file, curves FROM scans JOIN setups ON setup = id WHERE seq = ?",
-                (_clamp(seq),),
-            ).fetchone()
-            return row and Setup(decode_layout(row[0]), row[1], orjson.loads(row[2]))
+            row = db.execute("SELECT setup FROM scans WHERE seq = ?", (_clamp(seq),)).fetchone()
+            return row and stored_setup(db, row[0])
 
     def extent(self) -> tuple[int, int] | None:
         """The first seq and the last."""
@@ -145,7 +143,7 @@ class JournalReader:
             while first is not None and (row := db.execute(query, (first, last, start, end, 1)).fetchone()):
                 # Setups' ids rise with seq.
                 first = first_beyond(db, range(row[0], last + 1), "setup", row[2])
-                runs.append((_setup(db, row[2]), row[1], row[0], first - 1))
+                runs.append((stored_setup(db, row[2]), row[1], row[0], first - 1))
         return runs
 
     def checkpoint_before(self, seq: int) -> int | None:
@@ -205,13 +203,6 @@ def _extent(db: sqlite3.Connection, start: int | None, end: int | None) -> tuple
     return (found[0].start, found[-1].stop - 1) if found else (None, None)
 
 
-def _setup(db: sqlite3.Connection, number: int) -> Setup:
-    row = db.execute("SELECT layout, rig_file, curves FROM setups WHERE id = ?", (number,)).fetchone()
-    if row is None:
-        raise DamagedError("a scan's setup is missing")
-    return Setup(decode_layout(row[0]), row[1], orjson.loads(row[2]))
-
-
 def _pieces(db: sqlite3.Connection, rows: list[Row]) -> Iterator[Piece]:
     query = "SELECT key, crc, CAST(value AS BLOB) FROM state WHERE key BETWEEN ? AND ?"
     checkpoints = {
@@ -226,20 +217,14 @@ def _pieces(db: sqlite3.Connection, rows: list[Row]) -> Iterator[Piece]:
     ]
     for start, end in pairwise([0, *cuts, len(rows)]):
         seq, _, _, era, number = rows[start][:5]
-        setup = _setup(db, number)
+        setup = stored_setup(db, number)
         readings, published = unpack(rows[start:end], setup.layout)
         yield Piece(setup, era, published.seqs, readings, published, checkpoints.get(seq))
 
 
-def _decode(db: sqlite3.Connection, rows: Iterable[Row]) -> list[Scan]:
-    layouts: dict[int, Layout] = {}
-    scans = []
-    for row in rows:
-        if (setup := row[4]) not in layouts:
-            stored = db.execute("SELECT layout FROM setups WHERE id = ?", (setup,)).fetchone()
-            layouts[setup] = decode_layout(stored[0] if stored else "")
-        scans.append(decode(row, layouts[setup]))
-    return scans
+def _decode(db: sqlite3.Connection, rows: list[Row]) -> list[Scan]:
+    layouts = {setup: stored_layout(db, setup) for setup in {row[4] for row in rows}}
+    return [decode(row, layouts[row[4]]) for row in rows]
 
 
 def _clamp(number: int) -> int:

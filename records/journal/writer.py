@@ -1,12 +1,11 @@
-"""The journal: every scan, with its raw readings, in SQLite.
+"""Writes the journal, and keeps it whole.
 
 Invariants:
 - A scan is committed, with the models' memory, before a cursor may pass it. Only while the journal cannot
   be written are scans released from memory, where they wait to be written later.
 - `extend` never waits for the disk. Whatever may (syncs, checkpoints, deletions, repairs) is done by
   `maintain`, on a worker thread. While that holds the write lock, new scans queue.
-- A checkpoint, with the models' memory before it, is committed with the first scan of each hour, run and
-  setup, and oftener if need be. The archive takes what lies between two, and nothing is deleted until it has.
+- A checkpoint is committed with its scan. No scan is deleted before the archive has it.
 - `seq` is never reused. A run notes on the disk that it has begun; after one that did not end cleanly, the
   next skips more numbers than it can have issued since its last note.
 """
@@ -27,11 +26,11 @@ from typing import Any
 
 import orjson
 
-from ... import __version__
 from ...config import InputError
 from ...config.journal import JournalTable
 from ..condition import JournalCondition
 from ..scan import Layout, Scan
+from .checkpoints import Checkpoints
 from .file import FAILURES, JournalFile, set_aside
 from .format import (
     CHECKPOINT,
@@ -61,10 +60,7 @@ IDLE_MARKS_PERIOD = 20.0
 NOTE_PERIOD = 0.9
 # `maintain` returns after about this long with work left, so that the next sync is not late.
 WORK_TIME = 0.25
-# There is a checkpoint at least once in so many readings, which the archive holds in memory together.
-PART_READINGS = 500_000
 _COMMIT_SCANS = 100
-_HOUR = 3_600_000_000
 
 
 class Journal:
@@ -89,8 +85,7 @@ class Journal:
         self.on_unlock: Callable[[], object] = lambda: None  # called on the worker, so that `flush` follows
 
         self._setups: dict[Layout, Setup] = {}
-        self._since: tuple[Setup, Tip] | None = None  # of the newest checkpoint
-        self._afresh = True
+        self._checkpoints = Checkpoints(self.space)
         self._waiting = ScanQueue()
         self._state: dict[str, bytes] = {}  # to go with the next commit
         self._state_lock = threading.Lock()  # held for moments only, for that and the tip
@@ -149,7 +144,7 @@ class Journal:
 
     def register(self, layout: Layout, rig_file: str, curves: Any = None, afresh: bool = False) -> None:
         """Say what produces the scans with this layout, from now on, and whether its models begin anew."""
-        self._afresh |= afresh
+        self._checkpoints.afresh |= afresh
         self._setups = {layout: Setup(layout, rig_file, curves)}
 
     def append(self, scan: Scan, memory: Mapping[str, Any] | None = None) -> None:
@@ -168,26 +163,13 @@ class Journal:
             self.progress.next_seq = scan.seq + 1
             setup = self._setups[scan.layout]
             # The memory is known only between two calls.
-            checkpoint = b"" if taken else self._checkpoint(before, setup, row_bytes(row))
+            checkpoint = b"" if taken else self._checkpoints.take(before, self._newest, setup, row_bytes(row))
             self._waiting.put(Waiting(row, setup, self._newest, checkpoint))
             taken.append(scan)
         self.flush(len(taken))
         if self._waiting.size > WAITING_BYTES:
             self._shed()
         return taken
-
-    def _checkpoint(self, before: Tip, setup: Setup, size: int) -> bytes:
-        """For the newest scan, if it is due one."""
-        tip = self._newest
-        same, since = self._since or (None, tip)
-        if (tip.era, tip.time // _HOUR) == (since.era, since.time // _HOUR):
-            most = min(PART_READINGS / (setup.layout.channels + 1), self.space.limit / 8 / size)
-            longest = max(1.0, (self.space.table.retention or math.inf) / 4)
-            if same is setup and tip.seq - since.seq < most and tip.clock - since.clock < longest:
-                return b""
-        self._since, afresh, self._afresh = (setup, tip), self._afresh, False
-        memory = orjson.Fragment(before.memory)
-        return orjson.dumps({"after": before.seq, "memory": memory, "afresh": afresh, "version": __version__})
 
     def is_about_to_drop(self, seq: int) -> bool:
         """Whether a scan is among the oldest, and the room is nearly used up."""
