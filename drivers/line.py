@@ -18,7 +18,6 @@ import math
 import re
 import time
 from collections import deque
-from dataclasses import dataclass, field
 from typing import cast
 
 from ..config import Fault
@@ -26,9 +25,10 @@ from ..config.devices.line import LineChannel, LineDevice
 from ..config.endpoints import Socket
 from ..config.rig import Device
 from .base import DeviceError, Driver, NotAskedError, Probe, Sample
-from .debts import LONGEST_REST, Debt
+from .debts import LONGEST_REST
 from .line_codec import LineSplitter
 from .line_fields import is_sound, reading
+from .line_party import MAX_KINDS, Party, Talker, kind_of
 from .link import Link
 from .patterns import search
 
@@ -37,81 +37,11 @@ FRAGMENT_GAP = 0.05
 MAX_UNREAD = 1 << 12
 # Beside others, a silent instrument is waited for only briefly, but for one try in this many.
 FULL_TRY_EVERY = 32
-MAX_KINDS = 256
 MISSES_BEFORE_SETUP = 3
 
 
 class _UnusableAnswerError(DeviceError):
     """The instrument answered, and is in step."""
-
-
-@dataclass(eq=False)
-class _Talker:
-    """What is known of the replies to one request."""
-
-    pattern: re.Pattern[str]  # as it was when the request was last sent
-    debt: Debt = field(default_factory=Debt)
-    last_line: str = ""
-    rested: float = -math.inf
-    latency: float = 0.0  # of its last reply that came within the timeout
-    sends_lf: bool = True  # after its CR, for all that is known
-    silences: int = 0
-    retry_at: float = 0.0
-    whole_answers: dict[str, bool] = field(default_factory=dict)  # by kind of line that does not match
-    last_other: str | None = None
-
-    def is_whole_answer(self, line: str) -> bool:
-        opening = _kind(self.last_line).partition(" ")[0]
-        familiar = bool(self.last_line) and _kind(line).partition(" ")[0] == opening
-        return self.whole_answers.get(_kind(line), familiar)
-
-    def learn(self, line: str | None, whole: bool) -> None:
-        if line is not None and len(self.whole_answers) < MAX_KINDS:
-            self.whole_answers[_kind(line)] = whole and self.whole_answers.get(_kind(line), True)
-
-    def heard_late(self, now: float) -> None:
-        self.latency = self.debt.latency(now) or self.latency
-        self.debt.heard_late(now)
-
-    def resembles(self, other: _Talker) -> bool:
-        return (
-            self.pattern == other.pattern
-            or bool(self.last_line and search(other.pattern, self.last_line))
-            or bool(other.last_line and search(self.pattern, other.last_line))
-        )
-
-
-def _kind(line: str) -> str:
-    """The line without its numbers' values."""
-    return " ".join(re.sub(r"[-+]? *[\d.,]*\d", "0", line[:80]).split())
-
-
-class _Party:
-    """The polled instruments on one link."""
-
-    def __init__(self) -> None:
-        self.talkers: dict[bytes, _Talker] = {}
-        self.spoke_last: _Talker | None = None
-        self.lines = LineSplitter(None, 0)
-        self.settings: object = None  # the connection and the keys that `lines` was made for
-
-    def owing(self, now: float) -> list[_Talker]:
-        return [t for t in self.talkers.values() if t.debt.blocks(now) and t.debt.count]
-
-    def claimants(self, line: str) -> list[_Talker]:
-        """Those whose reply this line could be."""
-        return [
-            t for t in self.talkers.values() if (t.debt.count or t.debt.doubt) and search(t.pattern, line)
-        ]
-
-    def heard_late(self, line: str, now: float) -> None:
-        claimants = self.claimants(line)
-        for talker in self.talkers.values():
-            unexpected = talker.last_other is not None and not (talker.debt.blocks(now) and talker.debt.count)
-            if unexpected and search(talker.pattern, line):
-                talker.learn(talker.last_other, whole=False)
-        for talker in [t for t in claimants if t.debt.count][:1] or claimants:
-            talker.heard_late(now)
 
 
 class LineDriver(Driver):
@@ -122,7 +52,7 @@ class LineDriver(Driver):
         self.table = cast(LineDevice, device.table)
         self.channels = [cast(LineChannel, channel) for channel in device.channels.values()]
         self.free_running = self.table.request is None
-        self._party = link.shared(_Party)
+        self._party = link.shared(Party)
         self._lines = self._splitter(mid_line=True)
         self._heard: float | None = None  # when the stream's last line came, unless a failure followed it
         self._set_up_for: float | None = None  # the connection, unless the instrument may have restarted
@@ -173,7 +103,7 @@ class LineDriver(Driver):
         if self.table.request is None:
             async with self.link.lock:
                 return await self._streamed()
-        talker = self._party.talkers.setdefault(self.table.request, _Talker(self.table.reply))
+        talker = self._party.talkers.setdefault(self.table.request, Talker(self.table.reply))
         await self.link.take_turn(self.table, talker.rested)
         try:
             return await self._polled(talker, self.table.request)
@@ -209,7 +139,7 @@ class LineDriver(Driver):
             link.drop()  # the connection may be half open
         raise self._no_reply(other, patience)
 
-    async def _polled(self, talker: _Talker, request: bytes) -> re.Match[str]:
+    async def _polled(self, talker: Talker, request: bytes) -> re.Match[str]:
         link, table, party = self.link, self.table, self._party
         self._sweep()
         self._check_turn(talker)
@@ -276,7 +206,7 @@ class LineDriver(Driver):
         for line in self._take(party.lines):
             party.heard_late(line, link.last_arrival)
 
-    def _check_turn(self, talker: _Talker) -> list[_Talker]:
+    def _check_turn(self, talker: Talker) -> list[Talker]:
         """Those whose replies look like this one's, if none of them may still send one."""
         now = time.monotonic()
         alike = [each for each in self._party.talkers.values() if each is talker or each.resembles(talker)]
@@ -286,9 +216,7 @@ class LineDriver(Driver):
             raise NotAskedError("resting, so as not to hold up the others on its link")
         return alike
 
-    async def _reply(
-        self, talker: _Talker, request: bytes, deadline: float, patience: float
-    ) -> re.Match[str]:
+    async def _reply(self, talker: Talker, request: bytes, deadline: float, patience: float) -> re.Match[str]:
         link, party, other = self.link, self._party, None
         echo = request.decode("latin-1").strip("\r\n")
         if self.table.echo:
@@ -332,7 +260,7 @@ class LineDriver(Driver):
                 talker.debt.paid()
                 talker.last_other = None if damaged else other
                 raise _UnusableAnswerError(str(error), error.fault)
-            if complete and _kind(other) not in talker.whole_answers:
+            if complete and kind_of(other) not in talker.whole_answers:
                 talker.learn(other, whole=True)
                 talker.last_other = other
                 talker.debt.give_up()
@@ -348,7 +276,7 @@ class LineDriver(Driver):
                 raise DeviceError("the request was not echoed. If nothing echoes it, leave out `echo`")
         del link.buffer[at : at + len(request)]
 
-    def _damaged(self, talker: _Talker, line: str | None) -> bool:
+    def _damaged(self, talker: Talker, line: str | None) -> bool:
         """Whether this is the reply, hit by noise."""
         if line is None or "\0" not in line:
             return bool(line and self.table.checksum and search(self.table.reply, line))
