@@ -110,6 +110,7 @@ def test_commands_run_in_their_order(page, tmp_path, monkeypatch, processes, req
                     if args[0] == "zero" and done.status:
                         done = rigfuse(*args)
                 assert done.status == 0, (words, done.out, done.err)
+                assert "Quality: bad" not in done.out, words
                 if args[0] == "init" and rig.exists():
                     rig.write_text(on_free_ports(rig.read_text()).replace('"500 ms"', '"20 s"'))
             case ["python3", "-c", code, ">", name]:
