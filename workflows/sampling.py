@@ -7,7 +7,7 @@ import numpy as np
 
 from ..calibration import times
 from ..calibration.in_force import tags_of
-from ..config import InputError, Rig, Unit, parse_rig
+from ..config import Fault, InputError, Rig, Unit, parse_rig
 from ..config.errors import FieldError, suggestion
 from ..fusion.channels import ChannelBank
 from ..fusion.curves.base import conversion
@@ -16,6 +16,7 @@ from ..records.journal.reader import JournalReader
 from ..records.scan import Layout, Scan
 
 PATIENCE = 10.0  # seconds without a good reading, besides three of the device's periods
+_DOUBTS = {Fault.INSTRUMENT_WARNING.flag, Fault.SATURATED.flag}
 
 
 def channel_of(rig: Rig, tag: str) -> str:
@@ -124,7 +125,9 @@ class Sampler:
             row = self._bank.row[name]
             own = name == self.channel or self.raw_reference
             value = float(block.indication[row, 0] if own else scan.numbers[0, row])
-            if np.isnan(value) or not (own or scan.quality[row] == GOOD):
+            # A missing or expired curve says nothing against an indication. The instrument's own doubt does.
+            sound = _DOUBTS.isdisjoint(block.flags.get(row, ())) if own else scan.quality[row] == GOOD
+            if np.isnan(value) or not sound:
                 found.append((None, ", ".join(scan.flags.get(row, ())) or "bad"))
             else:
                 new = readings.fresh[row, 0] and scan.time - 1e6 * readings.age[row, 0] >= start

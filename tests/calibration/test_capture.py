@@ -73,7 +73,8 @@ def capture(bench, answers, scans, *args):
 
 
 def test_only_new_good_readings_count_and_the_sheet_keeps_its_dialect(bench):
-    spoilers = [{"fresh": False}, {"age": 60.0}, {"faults": Fault.NO_REPLY}]
+    spoilers = [{"fresh": False}, {"age": 60.0}]
+    spoilers += [{"faults": fault} for fault in (Fault.NO_REPLY, Fault.SATURATED, Fault.INSTRUMENT_WARNING)]
     scans = [([2000, 0], changes) for changes in spoilers] + [([raw, 0], {}) for raw in (2832, 9999, 2835)]
     done, table, cells = capture(bench, ["ten", "10,013", "q"], scans)
     assert done.status == 0 and "9 rows to go" in done.out
