@@ -109,18 +109,24 @@ class Experiments:
         return json_reply({"entries": await self._worker.run(read)})
 
     async def _panel_points(self, request: web.Request) -> web.Response:
-        table, waiting = await self._points.table(
+        table, waiting, earlier = await self._points.table(
             Form(dict(request.query), ("experiment", "minus")), hasty=True
         )
         later = [{"id": each.id, "name": each.name, "left": (each.end - now()) / 1e6} for each in waiting]
         units = {name: unit.text for name, unit in table.units.items()}
         return json_reply(
-            {"points": table.json(), "waiting": later, "headline": table.headline, "units": units}
+            {
+                "points": table.json(),
+                "waiting": later,
+                "earlier": earlier,
+                "headline": table.headline,
+                "units": units,
+            }
         )
 
     async def _table(self, request: web.Request) -> web.Response:
-        table, _ = await self._points.table(Form(dict(request.query), ("experiment", "minus")))
-        return json_reply({"points": table.json()})
+        table, _, earlier = await self._points.table(Form(dict(request.query), ("experiment", "minus")))
+        return json_reply({"points": table.json(), "earlier": earlier})
 
     async def _alarms(self, _: web.Request) -> web.Response:
         return json_reply({"alarms": [state.json for state in self._hub.alarms.states.values()]})

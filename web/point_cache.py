@@ -24,9 +24,10 @@ class PointCache:
         self._known: dict[int | None, Point] = {}
         self._curves: object = None
 
-    async def table(self, query: Form, hasty: bool = False) -> tuple[PointTable, list[Window]]:
-        """With the points that it does not have yet."""
+    async def table(self, query: Form, hasty: bool = False) -> tuple[PointTable, list[Window], int]:
+        """With the points that it does not have yet, and how many earlier ones it leaves out."""
         windows, curves = await self._worker.run(self._windows, query.get("experiment"))
+        earlier, windows = max(len(windows) - MAX_POINTS, 0), windows[-MAX_POINTS:]
         if curves != self._curves or len(self._known) > 2 * MAX_POINTS:
             self._known, self._curves = {}, curves
         known, recorded, empty = self._known, Recorded(self._rig), table_of(self._rig, [], [])
@@ -49,7 +50,7 @@ class PointCache:
             table = await self._worker.run(differences, table, minus)
         elif minus:
             table = replace(empty, minus=minus)
-        return table, waiting
+        return table, waiting, earlier
 
     def _windows(self, experiment: str | None) -> tuple[list[Window], object]:
         """Without an experiment, those that belong to none."""
@@ -58,4 +59,4 @@ class PointCache:
             windows = points.logged(self._rig, chosen.start, chosen.stop)
         else:
             windows = points.loose(self._rig)
-        return windows[-MAX_POINTS:], windows and described_now(self._rig)
+        return windows, windows and described_now(self._rig)

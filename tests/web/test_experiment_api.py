@@ -2,6 +2,7 @@
 
 import time
 
+from rigfuse.records.scan import iso_time
 from support.web import served, web_rig
 
 BODY = '[channels.p]\nunit = "kPa"\nu = 5\nzeroed = true\n[alarms.high]\nvalue = "p"\nabove = 400\n'
@@ -37,3 +38,16 @@ async def test_each_action_and_its_refusals(tmp_path):
         assert kinds == {"zero", "unzero", "alarm", "acknowledged"}
         assert (await site.json("/api/v1/points?experiment=none", 400))["field"] == "experiment"
         assert "no experiment" in (await site.json("/panel/download/pack", 400))["error"]
+
+
+async def test_a_table_that_is_cut_short_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr("rigfuse.web.point_cache.MAX_POINTS", 2)
+    async with served(web_rig(BODY, tmp_path, "writable = true", period="1 s")) as site:
+        now = time.time()
+        for ago in range(100, -1, -1):
+            site.scan(now - ago, p=3)
+        for name, ago in (("a", 90), ("b", 60), ("c", 30)):
+            start, end = (iso_time(round((now - ago + after) * 1e6)) for after in (0, 20))
+            await site.json("/api/v1/points", method="POST", json={"name": name, "from": start, "to": end})
+        table = await site.json("/api/v1/points")
+        assert ([point["name"] for point in table["points"]], table["earlier"]) == (["b", "c"], 1)

@@ -94,7 +94,7 @@ export function pointsCard(rig, book) {
   }
 
   function show() {
-    const { points, waiting, headline, units } = found;
+    const { points, waiting, earlier, headline, units } = found;
     const labels = labelsOf(points);
     const lines = points.map((point) => {
       const [from, to] = [point.from, point.to].map(secondsOf);
@@ -108,7 +108,8 @@ export function pointsCard(rig, book) {
       return html("p", { class: "taking", role: "status" }, text);
     });
     const key = note(t("Under each mean are its random | systematic standard uncertainties."));
-    redraw(rows, points.length > 0 && [table(heads, lines), key], pending, !points.length && !waiting.length && note(t("No points yet.")));
+    const cut = earlier > 0 && note(t("The first {count} points are not shown. The downloads have them all.", { count: earlier }));
+    redraw(rows, cut, points.length > 0 && [table(heads, lines), key], pending, !points.length && !waiting.length && note(t("No points yet.")));
     if (!minus.select.value) minus.offer([["", t("nothing")], ...points.map(({ name }) => [name, name])], "");
     const values = Object.keys(units).map((name) => [name, name]);
     up.offer(values, headline[0]);
