@@ -49,7 +49,7 @@ $(BIN)/pip:
 # index, or where uv fails. Neither compiles the modules, as the demo imports few of them.
 .venv/.demo: requirements.txt pyproject.toml | $(BIN)/pip
 	@echo "Installing requirements.txt into .venv"
-	@{ ! $(BIN)/pip config list | grep -Eq '\.(index-url|no-index|proxy)=' \
+	@{ ! $(BIN)/pip config list | grep -E '\.(index-url|no-index|proxy)=' >/dev/null \
 	    && $(BIN)/pip install --quiet --only-binary uv -c requirements-dev.txt uv \
 	    && $(BIN)/uv pip install --quiet --python .venv -r requirements.txt -e .; } \
 	    || $(BIN)/pip install --quiet --no-compile -r requirements.txt -e .
