@@ -1,4 +1,10 @@
-"""The adaptive Monte Carlo procedure of JCGM 101, and its verdict on first-order propagation."""
+"""The adaptive Monte Carlo procedure of JCGM 101, and its verdict on first-order propagation.
+
+Trials run in batches. After MIN_BATCHES, the run stops once twice the standard deviation of the estimate, of
+u and of both ends of the symmetric interval is within the tolerance. Student's t has no variance at ν ≤ 2,
+so with such a source only the ends count. While chance could change the verdict, the run goes on until the
+trials are good to a fifth of the tolerance.
+"""
 
 from __future__ import annotations
 
