@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
@@ -42,7 +43,18 @@ class Record:
         """The first seq and the last that the journal has. With none, the first is beyond any."""
         if not self.journal.path.exists() and self.archive.folder.exists():
             return LAST, 0
-        return self.journal.extent() or (LAST, 0)
+        first, last = self.journal.extent() or (LAST, 0)
+        return (max(first, self._whole_from), last) if self._whole_from <= last else (LAST, 0)
+
+    @cached_property
+    def _whole_from(self) -> int:
+        """A journal that was put back from an old copy lacks later parts. It is read only beyond them."""
+        with suppress(InputError):  # whoever needs what is damaged meets it later
+            if oldest := self.journal.first():
+                parts = {each.first: each for each in self.archive.parts(oldest.time)}
+                if missing := self.journal.last_missing([seq for seq in parts if seq > oldest.seq]):
+                    return parts[missing].last + 1
+        return 0
 
     def pieces(
         self, start: int | None = None, end: int | None = None, first: int = 0, last: int = LAST
@@ -77,7 +89,7 @@ class Record:
         Neighbours may have equal setups. It reads few of the scans.
         """
         oldest, newest = self.held()
-        runs = self.journal.setups(start, end) if newest else []
+        runs = self.journal.setups(start, end, oldest) if newest else []
         oldest = min([self.held()[0], *(run[2] for run in runs[:1])])
         for part in self.archive.parts(start, end):
             if part.first >= oldest:

@@ -106,7 +106,8 @@ class Archive:
         return self.folder / f"{kind}/{part.name}"
 
     def head(self, part: Part) -> Head:
-        with _open(self._path("minutes", part)) as table:
+        raw, minutes = self.paths(part)
+        with _open(minutes if minutes.exists() else raw) as table:
             return _head(table.metadata)
 
     def setup(self, part: Part) -> Setup:
@@ -177,10 +178,12 @@ class Archive:
 
     def sweep(self, parts: Sequence[Part]) -> None:
         """Delete the summary that a kill left without its raw file, at either end of `parts`."""
-        for path in self.folder.glob("minutes/*/*.parquet"):
-            found = _NAME.fullmatch(path.name)
-            if found and not (parts and parts[0].first <= int(found[1]) <= parts[-1].last):
-                path.unlink()
+        held = range(parts[0].first, parts[-1].last + 1) if parts else ()
+        found = ((path, _NAME.fullmatch(path.name)) for path in self.folder.glob("minutes/*/*.parquet"))
+        orphans = [path for path, name in found if name and int(name[1]) not in held]
+        # A kill leaves one. With more, the raw files have been moved, and may come back.
+        if len(orphans) == 1:
+            orphans[0].unlink()
 
 
 def encoded(piece: Piece, minutes: Summary) -> tuple[Part, tuple[bytes, bytes]]:

@@ -114,6 +114,12 @@ class JournalReader:
             ends = _extent(db, None, None)
             return ends if ends[0] is not None else None
 
+    def last_missing(self, seqs: list[int]) -> int | None:
+        """The highest of these that it does not have."""
+        with self._open() as db:
+            query = "SELECT max(value) FROM json_each(?) WHERE value NOT IN (SELECT seq FROM scans)"
+            return db.execute(query, (str(seqs),)).fetchone()[0]
+
     def pieces(
         self, first: int, last: int, start_us: int | None = None, end_us: int | None = None
     ) -> Iterator[Piece]:
@@ -133,12 +139,15 @@ class JournalReader:
             yield from found
             first, limit = rows[-1][0] + 1, min(2000, PAGE_VALUES // len(found[-1].setup.layout.names) + 1)
 
-    def setups(self, start_us: int | None, end_us: int | None) -> list[tuple[Setup, int, int, int]]:
-        """For each run of scans in the range: its setup, its first time, and its first and last seqs."""
+    def setups(
+        self, start_us: int | None, end_us: int | None, since: int = 0
+    ) -> list[tuple[Setup, int, int, int]]:
+        """For each run of scans in the range, from seq `since` on: its setup, first time and end seqs."""
         start, end = _range(start_us, end_us)
         runs: list[tuple[Setup, int, int, int]] = []
         with self._open() as db:
             first, last = _extent(db, start_us, end_us)
+            first = first and max(first, since)
             query = f"SELECT seq, time, setup FROM scans {_PAGE}"
             while first is not None and (row := db.execute(query, (first, last, start, end, 1)).fetchone()):
                 # Setups' ids rise with seq.

@@ -260,3 +260,32 @@ async def test_a_running_daemon_archives_before_it_deletes(tmp_path):
     async with running(rig) as hub:
         await until(lambda: hub.health.journal.pruned and hub.health.archive.oldest)
     assert on_record(rig.path) == [*range(1, hub.health.scans + 1)]
+
+
+def test_raw_files_are_exported_without_their_summaries(path):
+    hours(path)
+    shutil.rmtree(path.parent / "state/archive/minutes")
+    assert [run[2:] for run in record_of(path).setups(None, None)] == [(1, 360), (361, 720), (721, 1080)]
+
+
+def test_summaries_outlast_a_start_at_which_the_raw_files_are_away(path):
+    hours(path, count=5)
+    archive = path.parent / "state/archive"
+    summaries = set(archive.glob("minutes/*/*"))
+    (archive / "raw").rename(path.parent / "away")
+    hours(path, since=20_000, count=1)
+    assert summaries <= set(archive.glob("minutes/*/*"))
+
+
+def test_scans_that_only_the_archive_has_are_found_beside_a_journal_from_an_old_copy(path):
+    state = path.parent / "state"
+    published = hours(path, count=1)
+    shutil.copytree(state, path.parent / "copy", ignore=shutil.ignore_patterns("archive"))
+    later = hours(path, METER.replace("scale = 0.1", "scale = 0.2"), since=3600)
+    published |= {seq: scan for seq, scan in later.items() if seq <= 1080}
+    shutil.copytree(path.parent / "copy", state, dirs_exist_ok=True)
+    with recording(path, keep="1 day") as recorder:
+        recorder.scan(20_000, 5)
+    assert on_record(path) == [*range(1, 1086)]
+    runs = [(1, 360), (361, 720), (721, 1080), (1081, 1085)]
+    assert [run[2:] for run in record_of(path).setups(None, None)] == runs
