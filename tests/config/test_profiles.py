@@ -5,7 +5,7 @@ from rigfuse.config.profiles import profiles
 from rigfuse.drivers import create_drivers
 from rigfuse.drivers.line_fields import reading
 from rigfuse.simulators import Simulation, serve
-from support import ROOT
+from support import DATA, ROOT
 from support.ports import free_port
 from support.rigs import evaluate, rig_of
 
@@ -157,3 +157,16 @@ def test_what_a_profile_states_in_its_own_unit_is_converted_with_the_value(tmp_p
     assert y["u"] == pytest.approx((400**2 + 1200**2) ** 0.5)
     with pytest.raises(InputError, match=r"channels\.x: the profile's curve"):
         rig("p.toml", tmp_path, x='variable = "c", unit = "Pa"')
+
+
+def test_a_format_1_profile_is_read_and_a_later_one_refused(tmp_path):
+    text = (DATA / "profile-format-1.toml").read_text()
+    (tmp_path / "old.toml").write_text(text)
+    made = rig("old.toml", tmp_path, i='variable = "ai3"', t='variable = "board"')
+    assert (made.channels["i"].place, made.channels["t"].place) == (("holding", 4), ("holding", 100))
+    values = evaluate(made, i=12, t=215, d_ai3_open=0)
+    assert (values["i"]["value"], values["t"]["value"]) == pytest.approx((12, 21.5))
+    assert evaluate(made, i=12, t=215, d_ai3_open=1)["i"]["quality"] == "bad"
+    (tmp_path / "new.toml").write_text(text.replace("format = 1", "format = 2"))
+    with pytest.raises(InputError, match=r"new\.toml: format"):
+        rig("new.toml", tmp_path, t='variable = "board"')
