@@ -6,10 +6,8 @@ What cannot be sent is tried again, and what piles up meanwhile goes as one mess
 
 import asyncio
 import logging
-import threading
 from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
@@ -19,7 +17,7 @@ from ...config.outputs.notify import NotifyTable
 from ...config.times import on_the_clock
 from ..alarms import Event
 from ..hub import Hub
-from ..tasks import Backoff, race
+from ..tasks import Backoff, DetachedExecutor, race
 from .base import Output
 
 SPACING = 10.0  # seconds between messages to one address
@@ -115,17 +113,12 @@ def _services(table: NotifyTable) -> list[Any]:
 
 
 async def _send(service: Any, title: str, body: str, kind: str) -> bool:
-    done: Future[bool] = Future()
-    done.set_running_or_notify_cancel()
-
-    def send() -> None:
-        sent = False
+    def send() -> bool:
         with suppress(Exception):  # Apprise stands on a hundred services' code
-            sent = bool(service.notify(body, title, notify_type=kind, body_format="text"))
-        done.set_result(sent)
+            return bool(service.notify(body, title, notify_type=kind, body_format="text"))
+        return False
 
-    threading.Thread(target=send, name="notify", daemon=True).start()
-    return await asyncio.wrap_future(done)
+    return await asyncio.wrap_future(DetachedExecutor().submit(send))
 
 
 OUTPUT = NotifyOutput
