@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Any
 
+import numpy as np
 import orjson
 
 from ..config import Fault, Unit
@@ -15,6 +16,7 @@ from ..config.channels import ChannelTable
 from ..config.numbers import parse_number
 from ..config.times import moment, parse_time
 from ..config.units import sure_unit
+from ..fusion.diagnostics import is_code
 
 QUALITIES = {"good": Fault.NONE, "uncertain": Fault.INSTRUMENT_WARNING, "bad": Fault.INSTRUMENT_FAULT}
 _WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0} | dict.fromkeys(
@@ -113,6 +115,8 @@ def converted(reading: Reading, unit: object, channel: ChannelTable, interval: b
     if not given or given.dimension != wanted.dimension or not (interval or _alike(given, wanted)):
         problem = f"it comes in {shown(unit)}, which cannot be converted to {wanted.text}"
         return replace(reading, value=math.nan, fault=Fault.WRONG_UNIT, problem=problem)
+    if is_code(np.array([reading.value]), channel.invalid)[0]:
+        return reading
     shift = 0.0 if interval else (given.offset - wanted.offset) / wanted.factor
     return replace(reading, value=reading.value * (given.factor / wanted.factor) + shift)
 

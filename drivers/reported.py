@@ -1,12 +1,10 @@
 """Readings that come with their unit. No I/O."""
 
-import math
-
 import numpy as np
 
 from ..config import Fault, Unit
 from ..config.channels import ChannelTable
-from ..fusion.diagnostics import overloaded
+from ..fusion.diagnostics import is_code
 from .errors import DeviceError
 
 
@@ -16,5 +14,4 @@ def converted(value: float, unit: Unit, channel: ChannelTable) -> float:
         factor, offset = unit.conversion(channel.unit)
     except ValueError as error:
         raise DeviceError(f"the reading {error}", Fault.WRONG_UNIT) from None
-    is_code = any(math.isclose(value, code, rel_tol=1e-7) for code in channel.invalid)
-    return value if is_code or overloaded(np.array([value]))[0] else value * factor + offset
+    return value if is_code(np.array([value]), channel.invalid)[0] else value * factor + offset

@@ -1,6 +1,6 @@
 """What an instrument says about its own reading: overload codes, status words, and a loop's signal levels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,14 @@ def overloaded(raw: Array) -> Mask:
     size = np.abs(raw)
     huge = size >= 9.89e37
     return huge & ((size <= 3.41e38) | (size >= 1.79e308)) if some(huge) else huge
+
+
+def is_code(raw: Array, invalid: Iterable[float]) -> Mask:
+    """Where readings say "no value". Converted to another unit, those would pass for values."""
+    found = overloaded(raw)
+    for code in invalid:
+        found |= np.abs(raw - code) <= 1e-7 * abs(code)
+    return found
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ class Binding:
     offset: float = 0.0
     units: tuple[str | None, ...] = ()  # that a cell may have after its number
     codes: tuple[float, ...] = ()  # the channel's `invalid`
+    quality: int | None = None  # the column of its qualities, in a file of results
 
     def raw(self, values: Array) -> Array:
         """A code stays a code, whether the logger wrote it as it came or converted it like a reading."""
@@ -49,7 +50,8 @@ def bind(rig: Rig, grid: Grid) -> list[Binding]:
                 grid.header_line,
             )
         try:
-            bindings.append(_binding(rig, name, grid, index))
+            quality = grid.find(f"{grid.columns[index].name}.quality")
+            bindings.append(replace(_binding(rig, name, grid, index, quality is not None), quality=quality))
         except ValueError as error:
             raise grid.source.error(
                 f'column "{grid.columns[index].label}" {error}', grid.header_line
@@ -57,10 +59,10 @@ def bind(rig: Rig, grid: Grid) -> list[Binding]:
     return bindings
 
 
-def _binding(rig: Rig, name: str, grid: Grid, index: int) -> Binding:
+def _binding(rig: Rig, name: str, grid: Grid, index: int, is_result: bool) -> Binding:
     table, column = rig.channels[name], grid.columns[index]
     scaled = (table.scale, table.offset) != (1, 0)
-    if (scaled or table.curve or table.calibration) and grid.find(f"{column.name}.quality") is not None:
+    if (scaled or table.curve or table.calibration) and is_result:
         raise ValueError(
             f"holds results, which channel {name} would scale or calibrate a second time. "
             "Replay the original recording, or a file from `rigfuse export`"

@@ -8,6 +8,7 @@ import numpy as np
 from ...config import Array, Fault, Readings, Rig
 from ...config.channels import ChannelTable
 from ...config.units import parse_unit
+from ...fusion.diagnostics import is_code
 from .columns import conversion
 from .grid import Block, Grid
 from .numerals import Numerals
@@ -44,7 +45,7 @@ def rescaling(table: ChannelTable, text: str) -> Callable[[Array], Array]:
 
     def rescaled(raw: Array) -> Array:
         now = ((raw * then + shift) * factor + zero - table.offset) / table.scale
-        return np.where(np.isin(raw, table.invalid), raw, now)
+        return np.where(is_code(raw, table.invalid), raw, now)
 
     return rescaled
 

@@ -21,6 +21,7 @@ from .times import Times
 
 # A block has about this many published values, or cells if those are more.
 BLOCK_VALUES = 1 << 16
+_QUALITIES = {"uncertain": Fault.INSTRUMENT_WARNING, "bad": Fault.INSTRUMENT_FAULT}
 
 
 @dataclass(frozen=True)
@@ -139,6 +140,9 @@ class Recording:
             self._spoilt.add(name)
             cell = str(cells[rows[0]]).strip()[:40]
             self._remark(f'the first unreadable cell of "{name}" is {cell!r}', block.lines[rows[0]])
+        if binding.quality is not None:
+            stated = [_QUALITIES.get(str(cell).strip(), 0) for cell in block.columns[binding.quality]]
+            faults = np.where(faults, faults, stated)
         return binding.raw(values), faults
 
 

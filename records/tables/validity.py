@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from ...config import Fault
-from .columns import fold
+from .columns import fold, words_of
 
 NAMES = (
     "opcquality",
@@ -19,7 +19,7 @@ NAMES = (
     "questionable",
     "status",
 )
-_GOOD = ("good", "ok", "boa", "bom", "valid", "normal", "true")
+_GOOD = {"ok", "okay", "boa", "bom", "valid", "valido", "valida", "normal", "true", "verdadeiro"}
 _UNCERTAIN = ("uncertain", "questionable", "doubtful", "incert", "duvidos", "substituted")
 
 
@@ -30,7 +30,8 @@ def fault_of(column: str, cell: str, good: Collection[str] = ()) -> Fault:
         return Fault.NONE if word in good else Fault.INSTRUMENT_FAULT
     if column == "questionable":
         return Fault.NONE if word in ("", "0", "false", "falso") else Fault.INSTRUMENT_WARNING
-    if not word or word.startswith(_GOOD):
+    # Whole words, or "Bomba parada" and "Validation failed" would be good. OPC has many that begin "Good".
+    if not word or word.startswith("good") or _GOOD.intersection(words_of(cell)[:1]):
         return Fault.NONE
     if word.startswith(_UNCERTAIN):
         return Fault.INSTRUMENT_WARNING

@@ -17,7 +17,7 @@ from rigfuse.simulators import serve
 from rigfuse.workflows import logbook
 from support import DATA
 from support.ports import free_port
-from support.rigs import Fixed, running, scan_where
+from support.rigs import Fixed, evaluate, rig_of, running, scan_where
 from support.web import Served, chromium, web_rig
 
 
@@ -234,3 +234,10 @@ def test_any_line_gives_entries_or_an_error(line):
         assert isinstance(push_codec.entries_of(line), dict)
     except ValueError as error:
         assert str(error).isascii()
+
+
+@pytest.mark.parametrize("code", [-9999, 9.9e37])
+def test_a_code_for_no_value_is_still_one_in_another_unit(code):
+    rig = rig_of('[channels]\np = { unit = "kPa", u = 1, invalid = [-9999] }')
+    sent = push_codec.reading_of({"value": code, "unit": "Pa"}, rig.channels["p"], None, None)
+    assert evaluate(rig, p=sent.value)["p"]["flags"] == ["invalid"]

@@ -5,6 +5,7 @@ import io
 import zipfile
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import openpyxl
 import pyarrow
 import pyarrow.parquet
@@ -14,6 +15,7 @@ from pytest import approx
 from rigfuse.config import InputError
 from rigfuse.fusion import Pipeline
 from rigfuse.records.tables import Recording
+from rigfuse.records.tables.exported import rescaling
 from support.recordings import read_text, read_whole
 from support.rigs import rig_of
 
@@ -139,6 +141,10 @@ def test_influxdb_tells_series_apart_by_their_tags(tmp_path):
         ("Validity", "1", "0", {}),
         ("Quality", "192", "0", {}),
         ("Qualidade", "Boa", "Ruim", {}),
+        ("Status", "Válido", "Bomba parada", {}),
+        ("Status", "Good_Clamped", "Validation failed", {}),
+        ("Status", "OK", "Normalizing", {}),
+        ("Valid", "VERDADEIRO", "FALSO", {}),
         ("StatusCode", "0", "0x80000000", {}),
         ("Quality", "0", "1", {"good_quality": "0"}),
     ],
@@ -213,3 +219,14 @@ def test_a_workbook_that_would_fill_the_memory_is_not_opened(tmp_path, monkeypat
     monkeypatch.delattr(openpyxl, "load_workbook")
     with pytest.raises(InputError, match=f"limit of .*{part}"):
         read_text(tmp_path, swollen.getvalue())
+
+
+def test_a_result_that_was_uncertain_is_not_replayed_as_good(tmp_path):
+    text = "time,a [mm],a.quality\n0,1,good\n1,2,uncertain\n2,,bad\n3,4,bad\n"
+    assert read_text(tmp_path, text, A).rows == [[1], ["instrument_warning"], ["empty"], ["instrument_fault"]]
+
+
+@pytest.mark.parametrize("code", [9.9e37, float(np.float32(-999.9))])
+def test_a_code_for_no_value_is_not_rescaled_in_an_export(code):
+    table = rig_of('[channels]\na = { unit = "m", invalid = [-999.9] }').channels["a"]
+    assert rescaling(table, "raw * 1.0 + 0.0 mm")(np.array([code, 500])).tolist() == [code, 0.5]
