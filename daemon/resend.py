@@ -8,9 +8,9 @@ import aiohttp
 from ..config import Rig
 from ..config.outputs.influxdb import InfluxTable
 from ..config.outputs.mqtt import MqttTable
+from ..drivers.tls import connection_problem
 from ..records.scan import Scan
 from .outputs import influx_apis, mqtt_link
-from .outputs.base import connection_problem
 from .outputs.line_protocol import encode, thinned
 from .publish import UndeliveredError
 from .tasks import cancel

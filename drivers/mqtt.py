@@ -20,8 +20,9 @@ from ..config.rig import Device
 from . import mqtt_codec as codec
 from .errors import DeviceError
 from .inbox import Allowance, Box, Receiver, arrivals
-from .link import Link, reason
+from .link import Link
 from .payloads import QUALITIES, Reading, converted, find, number_of, parse_json, time_of
+from .tls import connection_problem
 
 KEEPALIVE = 15
 PING_PERIOD = 2.0
@@ -70,11 +71,7 @@ class MqttDriver(Receiver):
                 await self._session()
             except (OSError, DeviceError, RigKeyError, codec.MqttError) as error:
                 pause = min(2 * pause, PAUSES[1]) if self.trouble else PAUSES[0]
-                untrusted = isinstance(error, ssl.SSLCertVerificationError)
-                why = (
-                    f"its certificate is not trusted: {error.verify_message}" if untrusted else reason(error)
-                )
-                self.trouble = f"{self.table.url.endpoint}: {why}"
+                self.trouble = f"{self.table.url.endpoint}: {connection_problem(error)}"
                 self.tried.set()
             await asyncio.sleep(pause)
 
@@ -197,10 +194,8 @@ class MqttDriver(Receiver):
         elif not channel.path:
             raise ValueError('its message is JSON, so the channel needs a path, such as path = "probe.t"')
 
-        value, own = (
-            number_of(found, self.table.decimal),
-            _is_own(holder) and key in ("value", "u", "expanded"),
-        )
+        value = number_of(found, self.table.decimal)
+        own = _is_own(holder) and key in ("value", "u", "expanded")
         time_path = channel.time_path or ("time" if own else None)
         when = time_of(find(document, time_path)[0], self.device.time_zone) if time_path else None
         if not own:

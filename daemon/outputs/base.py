@@ -1,10 +1,8 @@
 """What an output is."""
 
-import ssl
 from abc import ABC, abstractmethod
 from typing import Any
 
-from ...drivers.link import reason
 from ..hub import Hub
 
 
@@ -32,15 +30,3 @@ class Output(ABC):
 
     async def close(self) -> None:
         return None
-
-
-def connection_problem(error: BaseException) -> str:
-    """Why a server was not reached, in few words, from under the layers that libraries wrap it in."""
-    cause: BaseException | None = error
-    while cause:
-        if isinstance(cause, ssl.SSLCertVerificationError) and hasattr(cause, "verify_message"):
-            return f"its certificate is not trusted: {cause.verify_message.rstrip('.')}"
-        if isinstance(cause, ssl.SSLError) and (word := getattr(cause, "reason", None)):
-            return f"TLS failed: {word.lower().replace('_', ' ')}"
-        cause = cause.__cause__ or cause.__context__
-    return reason(error)

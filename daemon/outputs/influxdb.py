@@ -17,11 +17,12 @@ import aiohttp
 
 from ...config.errors import RigKeyError
 from ...config.outputs.influxdb import InfluxTable
+from ...drivers.tls import connection_problem
 from ...fusion.uncertainty.flags import BAD
 from ...records.scan import Scan
 from ..hub import Hub
 from ..tasks import Backoff, race
-from .base import Output, connection_problem
+from .base import Output
 from .influx_apis import NotNowError, Sender, Write, connect, credentials
 from .line_protocol import encode, thinned
 

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, cast
 
 from ...config.outputs.mqtt import MqttTable
 from ...drivers import mqtt_codec as codec
-from .base import connection_problem
+from ...drivers.tls import connection_problem
 
 KEEPALIVE = 15
 IN_FLIGHT = 50

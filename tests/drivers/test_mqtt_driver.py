@@ -204,6 +204,19 @@ async def test_over_tls_it_checks_the_brokers_certificate(tmp_path):
             assert "is not trusted" in driver.trouble if authority is stranger else not driver.trouble
 
 
+async def test_a_port_with_no_tls_is_named_as_the_cause(tmp_path):
+    async def answer(reader, writer):
+        await reader.read(4096)
+        writer.write(b"HTTP/1.1 400 Bad Request\r\n\r\n")
+        writer.close()
+
+    async with await asyncio.start_server(answer, "127.0.0.1", port := free_port()):
+        (driver,) = create_drivers(sensors(f"mqtts://127.0.0.1:{port}", tmp_path, 'timeout = "20 s"'))
+        await driver.prepare()
+        await driver.close()
+    assert "TLS failed" in driver.trouble
+
+
 @pytest.mark.parametrize("broker", ["its own", "mosquitto"])
 async def test_the_simulator(broker, request, tmp_path):
     url = (
