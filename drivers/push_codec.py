@@ -10,6 +10,7 @@ from datetime import tzinfo
 from typing import Any
 
 from ..config.channels import ChannelTable
+from ..config.files import decoded
 from .payloads import QUALITIES, Reading, converted, number_of, parse_json, shown, time_of
 
 FIELDS = ("value", "time", "quality", "unit")
@@ -47,23 +48,15 @@ def is_http(line: bytes) -> bool:
     return bool(_HTTP.match(line))
 
 
-def text_of(line: bytes) -> str:
-    """LabVIEW on Windows writes its system's code page."""
-    try:
-        return line.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return line.decode("cp1252", "replace")
-
-
 def first_name(line: bytes) -> str:
     """The channel that a line was most likely meant for, though it cannot be read."""
-    found = _FIRST_NAME.match(text_of(line[:200]))
+    found = _FIRST_NAME.match(decoded(line[:200]))
     return found[1] if found else ""
 
 
 def entries_of(line: bytes) -> dict[str, Any]:
     """Raises ValueError."""
-    text = text_of(line).strip()
+    text = decoded(line).strip()  # LabVIEW on Windows writes its system's code page
     if text.startswith("{"):
         return parse_json(text.encode())
     pairs, at, when = text.partition("@")

@@ -21,9 +21,9 @@ import orjson
 
 from ... import __version__
 from ...config import Array, InputError, Readings
+from ...config.files import sync_folder
 from ..journal.checkpoints import HOUR
 from ..journal.format import DamagedError, Setup, decode_layout
-from ..journal.marks import sync_folder
 from ..piece import Checkpoint, Piece
 from ..scan import Layout, iso_time
 from ..scan_block import ScanBlock

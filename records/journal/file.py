@@ -12,6 +12,7 @@ from typing import Any
 
 import orjson
 
+from ...config.files import sync_folder
 from ..scan import Scan
 from .format import (
     CHECKPOINT,
@@ -26,7 +27,6 @@ from .format import (
     stored_layout,
     stored_setup,
 )
-from .marks import sync_folder
 
 # A file up to this size is checked whole when it is opened; a larger one, as it is read.
 CHECKED_BYTES = 32 << 20

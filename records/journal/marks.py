@@ -6,12 +6,12 @@ which needs no free space.
 
 import os
 import zlib
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import orjson
 
+from ...config.files import sync_folder
 from .format import FORMAT_VERSION, check_version
 
 FILE_NAMES = ("marks-a", "marks-b")
@@ -38,16 +38,6 @@ class Marks:
         if new:
             sync_folder(path.parent)
         self._turn = 1 - self._turn
-
-
-def sync_folder(folder: Path) -> None:
-    """Make a new name last. Windows neither needs nor allows it."""
-    with suppress(OSError):
-        handle = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        finally:
-            os.close(handle)
 
 
 def _read(path: Path) -> dict[str, Any]:

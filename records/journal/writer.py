@@ -147,9 +147,6 @@ class Journal:
         self._checkpoints.afresh |= afresh
         self._setups = {layout: Setup(layout, rig_file, curves)}
 
-    def append(self, scan: Scan, memory: Mapping[str, Any] | None = None) -> None:
-        self.extend([scan], memory)
-
     def extend(self, scans: Iterable[Scan], memory: Mapping[str, Any] | None = None) -> list[Scan]:
         """Commit the scans, or queue them if that would mean waiting. Returns them with their eras."""
         saved = orjson.dumps(memory, option=orjson.OPT_SERIALIZE_NUMPY) if memory else b"{}"

@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrange import open_recording
 from .columns import Column, known_unit, matching, why_unknown
-from .exported import AGE, CLOCK, FAULT, FRESH, RAW, SCALING
+from .exported import AGE, FAULT, FRESH, RAW, SCALING, Exported
 from .grid import Block, Grid
 from .heading import filled
 from .numerals import Numerals
@@ -51,7 +51,7 @@ def draft_rig(path: Path, options: TableOptions) -> str:
         else "the time from one row to the next",
     )
 
-    exported = any(column.text == CLOCK for column in grid.columns)
+    exported = Exported.wrote(grid)
     texts = {column.text for column in grid.columns}
     names: list[str] = []
     chosen: list[int] = []

@@ -104,6 +104,12 @@ class Grid(ABC):
             return int(name) - 1
         return found
 
+    def named(self, name: str, purpose: str) -> int:
+        """The column that an option names."""
+        if (found := self.find_or_count(name)) is None:
+            raise self.lacks(name, f" for {purpose}")
+        return found
+
     def lacks(self, name: str, purpose: str = "") -> InputError:
         """The error for a column that is not there."""
         if self.header_line == 0:

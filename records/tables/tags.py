@@ -62,9 +62,7 @@ def layout_of(grid: Grid, first: Block, options: TableOptions, times: Sequence[i
     def named(option: str | None, usual: Sequence[str], purpose: str) -> list[int]:
         if not option:
             return [names.index(name) for name in usual if name in names and names.index(name) not in times]
-        if (found := grid.find_or_count(option)) is None:
-            raise grid.lacks(option, f" for {purpose}")
-        return [found]
+        return [grid.named(option, purpose)]
 
     quality = next(iter(named(None, validity.NAMES, "")), None)
     unit = next(iter(named(None, _UNITS, "")), None)

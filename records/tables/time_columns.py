@@ -20,17 +20,7 @@ _NAMES = (
     *("tempo", "hora", "horario", "data hora", "data/hora", "data e hora", "X_Value"),
 )
 _TIME_WORDS = {
-    "t",
-    "time",
-    "timestamp",
-    "tempo",
-    "elapsed",
-    "decorrido",
-    "uptime",
-    "unix",
-    "epoch",
-    "ts",
-    "stamp",
+    *("t", "ts", "time", "timestamp", "stamp", "elapsed", "uptime", "unix", "epoch", "tempo", "decorrido"),
 }
 _LIKE_TIME = re.compile(
     r"time|tempo|epoch|unix|elapsed|hor(a|ario)|hour|instante|clock|relogio|hhmm"
@@ -52,12 +42,12 @@ def time_columns(
     if options.time_format == "none" or (grid.clock and (grid.rearranged or not options.time_column)):
         return None, None
     kinds = [_kind(first, i) for i in range(len(grid.columns))]
-    time = _named(grid, options.time_column, "the time") if options.time_column else None
-    date = _named(grid, options.date_column, "the date") if options.date_column else None
+    time = grid.named(options.time_column, "the time") if options.time_column else None
+    date = grid.named(options.date_column, "the date") if options.date_column else None
     if time is None:
         time = _by_name(grid, kinds, () if options.time_format else taken)
     if time is None:
-        time = next(filter(_found, (_only(grid, kinds, kind) for kind in ("moment", "time", "date"))), None)
+        time = next((_only(grid, kinds, kind) for kind in ("moment", "time", "date") if kind in kinds), None)
     if time is None:
         time = _by_pattern(grid, first, kinds, taken)
     if time is None:
@@ -147,17 +137,6 @@ def looks_like_time(grid: Grid, first: Block, index: int) -> bool:
     unix = any(1e9 <= numbers[0] / 1000**power < 2e9 for power in range(4))
     # A first column with no name is pandas's index, which is a time unless it counts the rows.
     return unix or bool(seconds_in(column)) or (not column.text and not index and bool((steps != 1).any()))
-
-
-def _found(index: int | None) -> bool:
-    return index is not None
-
-
-def _named(grid: Grid, name: str, purpose: str) -> int:
-    found = grid.find_or_count(name)
-    if found is None:
-        raise grid.lacks(name, f" for {purpose}")
-    return found
 
 
 def _kind(first: Block, index: int) -> str:

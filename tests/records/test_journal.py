@@ -53,7 +53,7 @@ def test_the_tip_is_the_newest_seq_with_the_memory_after_it(tmp_path):
     with opened(plain_rig(tmp_path)) as hub:
         assert hub.journal.reader.tip() == (0, {})
         feed(hub, 3)
-        hub.journal.append(replace(hub.latest, seq=4), {"sum": 2.5})
+        hub.journal.extend([replace(hub.latest, seq=4)], {"sum": 2.5})
         assert hub.journal.reader.tip() == (4, {"sum": 2.5})
 
 
