@@ -185,12 +185,6 @@ class Pipeline:
         """Have the results' context hold these too, where they are channels that no model uses."""
         self._used = sorted({*self._used, *(self.bank.row[name] for name in names if name in self.bank.row)})
 
-    def prime(self, readings: Readings) -> None:
-        """Learn from scans that came before, and leave the models' memory as it is."""
-        spare = copy.copy(self)
-        spare.steps = copy.deepcopy(self.plan.steps)
-        spare.evaluate(readings)
-
     def inherit(self, old: Pipeline) -> None:
         """Take over what an earlier plan's pipeline has learnt of the channels that are as they were."""
         before = {channel.name: replace(channel, curve=None) for channel in old.plan.channels}

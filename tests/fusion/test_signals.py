@@ -286,7 +286,7 @@ def test_the_block_size_changes_nothing_and_a_budget_agrees():
 def test_what_is_learnt_rests_on_a_bounded_history():
     rig, readings = everything(12_000)
     whole, primed, heir = Run(rig, readings), Pipeline(rig.plan), Pipeline(rig.plan)
-    primed.prime(readings[11_000 - 5120 : 11_000])
+    primed.evaluate(readings[11_000 - 5120 : 11_000])
     heir.inherit(primed)
     late = Run(rig, readings[11_000:], pipeline=heir)
     for name in ("m", "mean"):
