@@ -4,6 +4,7 @@ import asyncio
 import threading
 from collections.abc import Callable, Coroutine, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from queue import SimpleQueue
 from typing import Any
 
 
@@ -55,6 +56,10 @@ class DetachedExecutor(ThreadPoolExecutor):
     or from holding up the journal's upkeep.
     """
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._idle: list[SimpleQueue[Callable[[], None]]] = []  # starting a thread costs a tenth of a scan
+
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         future: Future[Any] = Future()
 
@@ -65,5 +70,16 @@ class DetachedExecutor(ThreadPoolExecutor):
                 except BaseException as error:
                     future.set_exception(error)
 
-        threading.Thread(target=call, daemon=True).start()
+        try:
+            calls = self._idle.pop()
+        except IndexError:
+            threading.Thread(target=self._serve, args=[calls := SimpleQueue()], daemon=True).start()
+        calls.put(call)
         return future
+
+    def _serve(self, calls: SimpleQueue[Callable[[], None]]) -> None:
+        while True:
+            calls.get()()
+            if len(self._idle) >= 2:
+                return
+            self._idle.append(calls)

@@ -20,6 +20,7 @@ from ..hub import Hub
 from ..tasks import Backoff, DetachedExecutor, race
 from .base import Output
 
+_SENDERS = DetachedExecutor()
 SPACING = 10.0  # seconds between messages to one address
 RETRY = (5.0, 300.0)
 MAX_LINES = 50
@@ -118,7 +119,7 @@ async def _send(service: Any, title: str, body: str, kind: str) -> bool:
             return bool(service.notify(body, title, notify_type=kind, body_format="text"))
         return False
 
-    return await asyncio.wrap_future(DetachedExecutor().submit(send))
+    return await asyncio.wrap_future(_SENDERS.submit(send))
 
 
 OUTPUT = NotifyOutput
