@@ -16,7 +16,7 @@ from support.subscriber import Subscriber
 from support.waiting import wait_for
 
 FLOATS = 20
-SECONDS = 5 if QUICK else 20
+SECONDS, ROUNDS = (5, 1) if QUICK else (20, 3)
 
 
 class Counter(Subscriber):
@@ -119,9 +119,10 @@ def bare_loop(ports, period):
 def main():
     with scratch() as folder, Mosquitto(folder / "broker") as broker, devices(folder, 100) as many:
         ports = many[:10]
-        theirs, _ = collectd(ports, broker, 0.1)
+        # In turns, and the middle pair, since a virtual machine's speed wanders.
+        pairs = [(collectd(ports, broker, 0.1)[0], rigfuse(ports, broker, 0.1)[0]) for _ in range(ROUNDS)]
+        theirs, ours = sorted(pairs, key=lambda pair: pair[1] / pair[0])[ROUNDS // 2]
         report("collectd at 10 Hz, CPU s for 1,000 values", f"{theirs:.4f}")
-        ours, _, _ = rigfuse(ports, broker, 0.1)
         report("rigfuse at 10 Hz, as a part of that", f"{ours / theirs:.2f}", "≤ 0.20", ours <= theirs / 5)
         for stage, part in profile(ports, broker, 0.1).items():
             report(f"    {stage}", f"{part:.0%}")

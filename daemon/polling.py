@@ -175,11 +175,12 @@ class Poller:
             self._accept(sample)
 
     def _accept(self, sample: Sample) -> None:
-        self._report("partly" if sample.problem else "", sample.problem)
         self._condition.rejected += sample.rejected
-        self._whole = not sample.problem
         self._new.append(sample)
-        self._backoff.reset()
+        if sample.problem or not self._whole:  # else all this is as the poll before left it
+            self._report("partly" if sample.problem else "", sample.problem)
+            self._whole = not sample.problem
+            self._backoff.reset()
 
     def _back_off(self, fault: Fault) -> None:
         self._new.append(self._failure(fault))
@@ -318,17 +319,21 @@ class Acquisition:
             parts.append(_packed(sample, new, now, poller.device.max_age))
         if self._order is not None:
             parts.append(_NO_DEVICE)
-        columns = zip(zip(*parts, strict=True), (float, np.uint8, float, bool), strict=True)
-        arrays = [np.frombuffer(bytearray().join(column), kind) for column, kind in columns]
-        if self._order is not None:
-            arrays = [array[self._order] for array in arrays]
-        return Readings.single(slot.time, slot.clock, *arrays)
+        raw, faults, age, fresh = (
+            np.ndarray((len(data) // kind.itemsize, 1), kind, data)
+            for data, kind in zip(map(bytearray().join, zip(*parts, strict=True)), _KINDS, strict=True)
+        )
+        if (order := self._order) is not None:
+            raw, faults, age, fresh = raw[order], faults[order], age[order], fresh[order]
+        return Readings(np.array([slot.time]), np.array([slot.clock]), raw, faults, age, fresh)
 
 
 def _floats(values: Sequence[float]) -> bytes:
     return struct.pack(f"{len(values)}d", *values)
 
 
+_KINDS = [np.dtype(kind) for kind in (float, np.uint8, float, bool)]
+_FLOAT = struct.Struct("d")
 _NO_DEVICE = _floats([math.nan]), bytes([Fault.NO_DEVICE]), _floats([0.0]), bytes(1)
 
 
@@ -340,9 +345,10 @@ def _packed(sample: Sample, new: bool, now: float, max_age: float) -> tuple[byte
         ages = _floats([round(now - measured, 3) for measured in timing.measured])
         fresh = bytes(bool(new and each) for each in timing.new)
     else:
-        stale = [True] * count if now - sample.arrived > max_age else ()
-        ages, fresh = _floats([round(now - sample.arrived, 3)]) * count, (b"\1" if new else b"\0") * count
-    if any(stale):
+        age = now - sample.arrived
+        stale = [True] * count if age > max_age else ()
+        ages, fresh = _FLOAT.pack(round(age * 1000) / 1000) * count, (b"\1" if new else b"\0") * count
+    if True in stale:
         values = [math.nan if old else value for value, old in zip(values, stale, strict=True)]
         faults = [
             Fault.STALE if old and not Fault(f).spoils else f for f, old in zip(faults, stale, strict=True)

@@ -70,10 +70,9 @@ class Link:
     @property
     def idle(self) -> bool:
         """Whether it is open, has one device, and may be sent a request at once."""
-        connection = self._connection
-        if not (connection and connection.transport) or connection.transport.is_closing():
+        if self.buffer or self._hangs_up or self.lock.locked() or not self._connection:
             return False
-        return len(self.devices) == 1 and not (self.buffer or self._hangs_up or self.lock.locked())
+        return len(self.devices) == 1 and self._connection.transport is not None
 
     def shared(self, kind: Callable[[], T]) -> T:
         """The link's one object of this class, for what the devices of a protocol have in common."""

@@ -12,10 +12,10 @@ import orjson
 
 from ..config import Array, Readings, Rig
 from ..fusion import Results
-from ..fusion.uncertainty.flags import GOOD, QUALITIES
+from ..fusion.uncertainty.flags import QUALITIES
 
 _EPOCH = datetime(1970, 1, 1)
-_PIECES = 8  # of JSON text for each value: its four numbers, and what comes before each
+_States = tuple[bytes, tuple[tuple[int, tuple[str, ...]], ...]]  # the qualities, and the flags by row
 
 
 def iso_time(microseconds: int) -> str:
@@ -77,46 +77,57 @@ class Scan:
 
     @cached_property
     def json(self) -> bytes:
-        """Joined from pieces, at a third of the cost of dumping `values`."""
-        return b'{"rig":%b,%b"values":{%b}}}' % (
-            orjson.dumps(self.layout.rig),
-            self._stamp,
-            b"".join(self._pieces),
-        )
+        """Filled into a template, at a quarter of the cost of dumping `values`."""
+        return _template(self.layout, self._states) % (self._stamp, *_texts(self.numbers))
 
     def stamped(self, row: int, count: int) -> list[bytes]:
         """The JSON objects of the values from `row` on, each with the scan's seq and time."""
-        head, pieces = b'{%b"value":' % self._stamp, self._pieces
-        starts = range(_PIECES * row, _PIECES * (row + count), _PIECES)
-        return [b"".join([head, *pieces[at + 1 : at + _PIECES], b"}"]) for at in starts]
+        head, forms = b"{" + self._stamp, _forms(self.layout, self._states)[row : row + count]
+        texts = [iter(_texts(self.numbers[:, row : row + count]))] * len(self.numbers)
+        return [head + form % own for form, own in zip(forms, zip(*texts, strict=True), strict=True)]
 
-    @cached_property
+    @property
     def _stamp(self) -> bytes:
         return b'"seq":%d,"time":"%b",' % (self.seq, iso_time(self.time).encode())
 
-    @cached_property
-    def _pieces(self) -> list[bytes]:
-        pieces = _template(self.layout).copy()
-        numbers = orjson.dumps(self.numbers.T.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)
-        pieces[1::2] = numbers[1:-1].split(b",")
-        for row in {*self.flags, *self.quality.nonzero()[0].tolist()}:
-            words = self.flags.get(row, ())
-            pieces[_PIECES * row + 6] = _state(self.layout.units[row], self.quality[row], words)
-        return pieces
+    @property
+    def _states(self) -> _States:
+        return self.quality.astype("u1", copy=False).tobytes(), tuple(
+            (row, tuple(words)) for row, words in self.flags.items()
+        )
+
+
+def _texts(numbers: Array) -> list[bytes]:
+    """Value by value."""
+    return orjson.dumps(numbers.T.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
+
+
+def _literal(data: object) -> bytes:
+    return orjson.dumps(data).replace(b"%", b"%%")
+
+
+@lru_cache(maxsize=32)
+def _template(layout: Layout, states: _States) -> bytes:
+    values = b",".join(map(bytes.__add__, _openings(layout), _forms(layout, states)))
+    return b'{"rig":%b,%%b"values":{%b}}' % (_literal(layout.rig), values)
 
 
 @lru_cache(maxsize=8)
-def _template(layout: Layout) -> list[bytes]:
-    """The text around the numbers of a scan whose values are all good, with a gap for each number."""
-    pieces: list[bytes] = []
-    for name, unit in zip(layout.names, layout.units, strict=True):
-        opening = b'%b%b:{"value":' % (b"}," if pieces else b"", orjson.dumps(name))
-        pieces += [opening, b"", b',"u":', b"", b',"expanded":', b"", _state(unit, GOOD, ()), b""]
-    return pieces
+def _openings(layout: Layout) -> list[bytes]:
+    return [_literal(name) + b":{" for name in layout.names]
 
 
-def _state(unit: str, quality: int, flags: Sequence[str]) -> bytes:
-    return b',%b,"age":' % orjson.dumps({"unit": unit, "quality": QUALITIES[quality], "flags": flags})[1:-1]
+@lru_cache(maxsize=32)
+def _forms(layout: Layout, states: _States) -> list[bytes]:
+    """Each value's object, less its first brace, with a gap for each number."""
+    qualities, flags = states[0], dict(states[1])
+    return [_form(unit, qualities[row], flags.get(row, ())) for row, unit in enumerate(layout.units)]
+
+
+@lru_cache(maxsize=1024)
+def _form(unit: str, quality: int, flags: tuple[str, ...]) -> bytes:
+    state = _literal({"unit": unit, "quality": QUALITIES[quality], "flags": flags})[1:-1]
+    return b'"value":%%b,"u":%%b,"expanded":%%b,%b,"age":%%b}' % state
 
 
 def scans_of(layout: Layout, first_seq: int, results: Results) -> Iterator[Scan]:

@@ -9,42 +9,41 @@ Invariants:
 
 import math
 import struct
-import time
 from collections.abc import Callable, Sequence
 
 from ..base import Sample
 from .client import ModbusClient
 from .reads import Read
 
-_HEAD = struct.Struct(">HHHBBB")
+_HEAD = struct.Struct(">HHBBB")  # after the transaction's number
+_DATA = 2 + _HEAD.size
 
 
-class DirectPoll:
-    def __init__(
-        self, client: ModbusClient, reads: Sequence[Read], count: int, ended: Callable[[Sample | None], None]
-    ) -> None:
+class DirectPolls:
+    def __init__(self, client: ModbusClient, reads: Sequence[Read], count: int) -> None:
         self.values = [math.nan] * count
-        self.answered = 0  # of `reads`
-        self.arrived = 0.0  # the first reply
-        self._client, self._reads, self._ended = client, reads, ended
-        client.link.listener = self._heard
-        client.send_ahead(reads[0].pdu)
+        self.answered = 0  # of `reads`, in a poll that has not ended with a sample
+        self.arrived = 0.0  # its first reply
+        self._client, self._faults, unit = client, bytes(count), client.table.unit_id
+        self._reads = [(r, _HEAD.pack(0, r.size + 3, unit, r.pdu[0], r.size), _DATA + r.size) for r in reads]
+
+    def begin(self, ended: Callable[[Sample | None], None]) -> None:
+        self._ended, self.answered, self._client.link.listener = ended, 0, self._heard
+        self._client.send_ahead(self._reads[0][0].pdu)
 
     def _heard(self) -> None:
-        client, read = self._client, self._reads[self.answered]
-        link, size = client.link, read.size
-        head = _HEAD.pack(client.transaction, 0, size + 3, client.table.unit_id, read.pdu[0], size)
-        buffer = link.buffer
-        if not (len(buffer) == _HEAD.size + size and buffer.startswith(head) and client.replied_in_time()):
+        client, (read, head, size) = self._client, self._reads[self.answered]
+        link, buffer = client.link, client.link.buffer
+        expected = len(buffer) == size and buffer[:_DATA] == client.transaction.to_bytes(2) + head
+        if not (expected and client.replied_in_time()):
             link.listener = None
-            self._ended(None)
-            return
-        read.unpack_into(self.values, bytes(buffer[_HEAD.size :]))
+            return self._ended(None)
+        read.unpack_into(self.values, bytes(buffer[_DATA:]))
         buffer.clear()
+        if not self.answered:
+            self.arrived = link.last_arrival
         self.answered += 1
-        self.arrived = self.arrived or time.monotonic()
         if self.answered < len(self._reads):
-            client.send_ahead(self._reads[self.answered].pdu)
-        else:
-            link.listener = None
-            self._ended(Sample(self.values, bytes(len(self.values)), "", self.arrived))
+            return client.send_ahead(self._reads[self.answered][0].pdu)
+        link.listener, self.answered = None, 0
+        self._ended(Sample(self.values.copy(), self._faults, "", self.arrived))

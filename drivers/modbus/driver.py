@@ -28,7 +28,7 @@ from ..base import DeviceError, Driver, NoAnswerError, NotAskedError, Probe, Sam
 from ..debts import LONGEST_REST
 from ..link import Link
 from .client import ModbusClient
-from .direct import DirectPoll
+from .direct import DirectPolls
 from .frames import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ExceptionReplyError
 from .reads import Point, Read, plan_reads, scout_for
 from .values import ORDERS, decode
@@ -56,7 +56,7 @@ class ModbusDriver(Driver):
     answered = 0.0  # when the last poll's last reply came
     _rejoin_at = math.inf
     _silences = 0  # timeouts since the device last answered
-    _direct: DirectPoll | None = None  # the last, unless `read` has run since
+    _direct: DirectPolls | None = None  # since `read` last ran, which may change the requests
 
     def __init__(self, device: Device, link: Link) -> None:
         super().__init__(device, link)
@@ -71,16 +71,16 @@ class ModbusDriver(Driver):
     def _requests(self) -> list[_Request]:
         return [_Request(read) for read in self.reads]
 
-    @cached_property
-    def _plain(self) -> bool:
-        table = self.client.table
-        return self.client.tells_replies_apart and table.check_transaction and not table.request_pause
-
     def begin(self, ended: Callable[[Sample | None], None]) -> bool:
-        own_read = getattr(self.read, "__func__", None) is ModbusDriver.read  # a plug-in may have its own
-        if not (self._plain and own_read and self.link.idle and time.monotonic() < self._rejoin_at):
+        if not (self.link.idle and time.monotonic() < self._rejoin_at) or "read" in vars(self):
             return False
-        self._direct = DirectPoll(self.client, [r.read for r in self._requests], len(self.points), ended)
+        if not self._direct:
+            client, table = self.client, self.client.table
+            plain = client.tells_replies_apart and table.check_transaction and not table.request_pause
+            if not plain or type(self).read is not ModbusDriver.read:  # a plug-in may have its own
+                return False
+            self._direct = DirectPolls(client, [each.read for each in self._requests], len(self.points))
+        self._direct.begin(ended)
         return True
 
     async def read(self) -> Sample:
@@ -90,7 +90,7 @@ class ModbusDriver(Driver):
         arrived, alive, waiting = 0.0, False, self._requests[::-1]
         started, taken = time.monotonic(), []
         begun, self._direct = self._direct, None
-        if begun and 0 < begun.answered < len(waiting):
+        if begun and begun.answered:
             values, arrived, alive, waiting = begun.values, begun.arrived, True, waiting[: -begun.answered]
         while waiting:
             request = waiting.pop()

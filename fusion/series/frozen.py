@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, Mask, some
+from ..arrays import Array, Mask, every, some
 from ..readings import Readings
 from .history import KEPT, held
 
@@ -53,6 +53,9 @@ class Repeats:
         clock, count = readings.clock, len(readings)
         if count == 1:
             x = history[:, -1]
+            if every(np.abs(x - self.last) > 0):  # each has a new reading, and another one
+                self.last[:], self.since[:], self.run[:] = x, clock, 0
+                return np.zeros((len(x), 1)), None
             new, same = x == x, x == self.last
             changed = new ^ same
             np.putmask(self.last, changed, x)

@@ -222,6 +222,8 @@ class Watch:
         return self.learnt(("pulsating", self.channels[row].name), (0.0,), 32, judge)[0] > 0
 
     def save(self) -> dict[str, list[float]]:
+        if not some(self._repeats.run):
+            return {}
         stopped = np.flatnonzero(self._repeats.run >= SHORTEST).tolist()
         return {self.channels[row].name: state for row in stopped if (state := self._repeats.stuck(row))}
 

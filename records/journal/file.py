@@ -112,7 +112,9 @@ class JournalFile:
         state = {key: value for key, value in state.items() if (key, value) != ("memory", self._memory)}
         db, setup, written = self.db, self._setup, self._page * (3 + len(state))
         with db:
-            db.execute("BEGIN IMMEDIATE")
+            # A lone statement is a transaction by itself.
+            if state or len(scans) != 1 or setup is None or setup[0] is not scans[0][1]:
+                db.execute("BEGIN IMMEDIATE")
             for row, source in scans:
                 if setup is None or setup[0] is not source:
                     setup = source, self._setup_id(source.row())
@@ -163,7 +165,7 @@ class JournalFile:
 
     def sync(self) -> None:
         """Put what is committed on the disk. A checkpoint would not, while a reader holds it back."""
-        with self._log.open("r+b") as log:
+        with self._log.open("r+b", buffering=0) as log:
             os.fsync(log.fileno())
 
     def recycle(self, exclusive: Callable[[], AbstractContextManager[None]]) -> None:
