@@ -11,7 +11,7 @@ import numpy as np
 
 from .arrays import Array, Mask, every, some
 from .curves.base import Curve, Polynomial, horner, outside
-from .diagnostics import Loop, Status, overloaded
+from .diagnostics import Loop, Status, codes_of, overloaded
 from .readings import Fault, Readings, spoilt
 from .uncertainty.quantity import Quantity
 from .uncertainty.sources import Source, basis_of, welch_satterthwaite
@@ -90,7 +90,7 @@ class ChannelBank:
             np.minimum(self._high, self._offset + reach),
         )
         self._scaled = any((c.scale, c.offset) != (1, 0) for c in channels)
-        self._invalid = _padded([_codes(c.invalid) for c in channels], math.nan)
+        self._invalid = _padded([codes_of(c.invalid) for c in channels], math.nan)
         self._fixed = _padded([[p.fixed for p in c.components] for c in channels])
         self._relative = _padded([[p.relative for p in c.components] for c in channels])
         self._poisson = _padded(
@@ -232,12 +232,6 @@ class ChannelBank:
 
 
 _IDENTITY = Polynomial("identity", [0.0, 1.0])
-
-
-def _codes(invalid: tuple[float, ...]) -> list[float]:
-    """A code such as 999.9 arrives from a 32-bit register as the nearest float32."""
-    with np.errstate(over="ignore"):
-        return [*invalid, *(float(np.float32(code)) for code in invalid if code % 1 or abs(code) > 2.0**64)]
 
 
 def _column(values: Iterable[float]) -> Array:

@@ -1,6 +1,6 @@
 """What an instrument says about its own reading: overload codes, status words, and a loop's signal levels."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,12 +23,15 @@ def overloaded(raw: Array) -> Mask:
     return huge & ((size <= 3.41e38) | (size >= 1.79e308)) if some(huge) else huge
 
 
-def is_code(raw: Array, invalid: Iterable[float]) -> Mask:
+def codes_of(invalid: Sequence[float]) -> list[float]:
+    """A code such as 999.9 arrives from a 32-bit register as the nearest float32."""
+    with np.errstate(over="ignore"):
+        return [*invalid, *(float(np.float32(code)) for code in invalid if code % 1 or abs(code) > 2.0**64)]
+
+
+def is_code(raw: Array, invalid: Sequence[float]) -> Mask:
     """Where readings say "no value". Converted to another unit, those would pass for values."""
-    found = overloaded(raw)
-    for code in invalid:
-        found |= np.abs(raw - code) <= 1e-7 * abs(code)
-    return found
+    return overloaded(raw) | _among(raw, codes_of(invalid))
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ class Loop:
         yield "saturated", False, ((current <= _MEASURING[0]) | (current >= _MEASURING[1])) & ~failed
 
 
-def _among(code: Array, values: tuple[int, ...]) -> Mask:
+def _among(code: Array, values: Sequence[float]) -> Mask:
     found = np.zeros(code.shape, bool)
     for value in values:
         found |= code == value

@@ -8,6 +8,7 @@ import pytest
 
 from rigfuse.config import Fault, InputError, Readings
 from rigfuse.fusion import Pipeline
+from rigfuse.fusion.diagnostics import is_code
 from rigfuse.records.tables.recording import read_recording
 from support.rigs import evaluate, rig_of
 
@@ -130,3 +131,10 @@ def test_a_driver_can_cast_doubt_on_a_reading_that_is_still_checked():
 def test_mistakes_are_named(keys, message):
     with pytest.raises(InputError, match=message):
         rig(keys, "mm")
+
+
+def test_a_reading_is_left_unconverted_only_if_it_will_be_flagged():
+    raw = np.array([999.9, np.float32(999.9), 999.90001, 9999.0, 9999.0005, 9.9e37, 5.0], float)
+    rig = rig_of('[channels.x]\nunit = "1"\ninvalid = [999.9, 9999]')
+    flagged = np.isnan(Pipeline(rig.plan).evaluate(Readings.of([raw])).value[0])
+    assert is_code(raw, (999.9, 9999)).tolist() == flagged.tolist() == [1, 1, 0, 1, 0, 1, 0]
