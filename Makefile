@@ -45,11 +45,14 @@ clean:
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-# uv takes a sixth of pip's time but reads none of pip's settings, so pip does it where those name another
-# index, or where uv fails. Neither compiles the modules, as the demo imports few of them.
+# uv takes a sixth of pip's time, but reads none of pip's settings. So it is given pip's index, and pip does it
+# where there is a proxy or no index, or where uv fails. Neither compiles the modules: the demo imports few.
 .venv/.demo: requirements.txt pyproject.toml | $(BIN)/pip
 	@echo "Installing requirements.txt into .venv"
-	@{ ! $(BIN)/pip config list | grep -E '\.(index-url|no-index|proxy)=' >/dev/null \
+	@settings=$$($(BIN)/pip config list); \
+	index=$$(echo "$$settings" | sed -n "s/^[^=]*\.index-url='\(.*\)'$$/\1/p" | head -1); \
+	{ ! echo "$$settings" | grep -qE '\.(no-index|proxy)=' \
+	    && { [ -z "$$index" ] || export UV_DEFAULT_INDEX="$$index"; } \
 	    && $(BIN)/pip install --quiet --only-binary uv -c requirements-dev.txt uv \
 	    && $(BIN)/uv pip install --quiet --python .venv -r requirements.txt -e .; } \
 	    || $(BIN)/pip install --quiet --no-compile -r requirements.txt -e .
