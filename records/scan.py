@@ -99,7 +99,8 @@ class Scan:
 
 def _texts(numbers: Array) -> list[bytes]:
     """Value by value."""
-    return orjson.dumps(numbers.T.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
+    text = orjson.dumps(numbers.T.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+    return text.split(b",") if text else []
 
 
 def _literal(data: object) -> bytes:
