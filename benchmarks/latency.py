@@ -33,7 +33,8 @@ def main():
         rig = example("holdup", folder, f'[mqtt]\nurl = "{broker.url}"')
         rig.write_text(rig.read_text().replace('"100 ms"', f'"{PERIOD} s"'))
         # The relay does not listen for a second master either.
-        rig.write_text(rig.read_text().replace("[devices.pt2]", "[devices.pt2]\nsole_master = true"))
+        sole = folder / "sole.toml"
+        sole.write_text(rig.read_text().replace("[devices.pt2]", "[devices.pt2]\nsole_master = true"))
         port = load_rig(rig).devices["pt1"].table.url.endpoint.port
         ours, theirs = [], []
         with started(peer("timed_simulator", rig), folder / "simulator.log"):
@@ -42,7 +43,8 @@ def main():
                 theirs += arrivals(
                     peer("relay", PERIOD, port, folder / "ports", broker.port), broker, folder / "log"
                 )
-                ours += arrivals([*RIGFUSE, "run", rig], broker, folder / "log")
+                ours += arrivals([*RIGFUSE, "run", sole], broker, folder / "log")
+            listening = arrivals([*RIGFUSE, "run", rig], broker, folder / "log")
         replies = np.array((folder / "simulator.log").read_text().partition("replies ")[2].split(), float)
 
     def percentiles(arrived):
@@ -54,6 +56,9 @@ def main():
     report(
         "99th percentile, times the relay's", f"{ours[1] / theirs[1]:.1f}", "≤ 5", ours[1] <= 5 * theirs[1]
     )
+    median, worst = percentiles(listening)
+    report("without sole_master: median and 99th percentile, ms", f"{median:.2f}, {worst:.2f}")
+    report("  99th percentile, times the relay's", f"{worst / theirs[1]:.1f}")
 
 
 if __name__ == "__main__":
