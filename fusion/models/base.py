@@ -135,6 +135,8 @@ class Model(ABC):
     # Whether `evaluate` keeps nothing, and goes by its inputs and the context alone. Single scans of such a
     # model are repeated from a recording of its arithmetic, where one can be made.
     pure = False
+    # Whether its values, and not only its flags, may hang on what it gets from `Context.decide`.
+    decides = True
     # The inputs that it weighs against each other, each of which therefore needs an uncertainty.
     merges: Sequence[str] = ()
     # What the user should hear of a rig file that is valid all the same.

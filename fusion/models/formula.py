@@ -19,7 +19,7 @@ _ROOTED = re.compile(
 
 
 class Formula(Model):
-    pure = True
+    pure, decides = True, False
 
     def __init__(self, name: str, keys: Keys) -> None:
         super().__init__(name, keys)

@@ -31,7 +31,8 @@ class _Plain(Context):
     def __init__(self, first: Context, needed: set[str]) -> None:
         super().__init__(first.readings, first.rows)
         self.decisions, self._needed = dict(first.decisions), needed
-        self.quantities = {name: Quantity(each.value) for name, each in first.quantities.items()}
+        given = first.quantities
+        self.quantities = given | {name: Quantity(given[name].value) for name in needed if name in given}
 
     def wants(self, name: str) -> bool:
         return name in self._needed
@@ -58,7 +59,7 @@ def curvature(
         return None
 
     for step in steps:
-        if step.model.name in context.shortcut:
+        if step.model.decides and step.model.name in context.shortcut:
             step.evaluate(context)  # for its decisions
 
     def run(moved: Mapping[str, Array]) -> Array:
@@ -71,7 +72,7 @@ def curvature(
 
     sizes = {channel: context[channel].u_from("random") for channel in matters}
     if len(context.readings) == 1:  # all at once, side by side as trials are
-        signs = np.kron(np.eye(len(sizes)), [1.0, -1.0])
+        signs = (np.eye(len(sizes))[..., None] * [1.0, -1.0]).reshape(len(sizes), -1)
         moved = {
             c: context[c].value + sign * size for (c, size), sign in zip(sizes.items(), signs, strict=True)
         }
