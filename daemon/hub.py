@@ -30,6 +30,8 @@ RECENT_VALUES = 8000
 REPORT_PERIOD = 600.0
 # Scanning has stalled when this many periods, and at least this many seconds, pass with no scan.
 STALL_PERIODS, STALL_SECONDS = 3, 3.0
+# With a period up to this, a chore can wait for the next scan.
+SHORT_PERIOD = 0.1
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class Hub:
         self._recent: deque[Scan] = deque()
         self._arrived, self._period = time.monotonic(), rig.period  # of the newest scan
         self._arrival = asyncio.Event()
+        self._resting: dict[asyncio.Event, float] = {}  # each with the time from which a scan sets it
         self._lull = asyncio.Event()
         self._lull.set()
         self._lull_by = 0.0
@@ -125,7 +128,24 @@ class Hub:
         self._arrived, self._period = time.monotonic(), stage.rig.period
         self.health.scans += len(readings)
         self._wake()
+        for woken, until in self._resting.items():
+            if until <= self._arrived:
+                woken.set()
         return results
+
+    async def rest(self, seconds: float) -> None:
+        """Sleep, and on a fast rig go on until a scan has ended. Waking costs more than most chores do."""
+        # A pause of about one period would skip a scan.
+        if not (self.live and self._period <= min(SHORT_PERIOD, seconds / 1.5)):
+            return await asyncio.sleep(seconds)
+        woken = asyncio.Event()
+        self._resting[woken] = time.monotonic() + seconds
+        timer = asyncio.get_running_loop().call_later(seconds + self._period, woken.set)
+        try:
+            await woken.wait()
+        finally:
+            timer.cancel()
+            del self._resting[woken]
 
     @contextmanager
     def scanning(self) -> Iterator[None]:

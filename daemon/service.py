@@ -130,7 +130,7 @@ class Daemon:
     async def _mind_alarms(self) -> None:
         hub = self.hub
         while True:
-            await _next_round()
+            await self._next_round()
             hub.alarms.judge_health(hub.health, hub.stalled)
             await hub.alarms.sync()
 
@@ -138,19 +138,18 @@ class Daemon:
         while True:
             self._keeper.rig = self.hub.stage.rig
             more = self._keeper.is_due and await asyncio.to_thread(self._keeper.work)
-            await (asyncio.sleep(SYNC_PERIOD / 10) if more else _next_round())
+            await (asyncio.sleep(SYNC_PERIOD / 10) if more else self._next_round())
 
     async def _upkeep(self) -> None:
         while True:
             started = time.monotonic()
             await self.hub.maintain()
             late = time.monotonic() - started > SYNC_PERIOD / 2
-            await (asyncio.sleep(SYNC_PERIOD / 10) if late else _next_round())
+            await (asyncio.sleep(SYNC_PERIOD / 10) if late else self._next_round())
 
-
-async def _next_round() -> None:
-    """The chores all wake together, since waking costs more than most of them."""
-    await asyncio.sleep(SYNC_PERIOD - time.monotonic() % SYNC_PERIOD)
+    async def _next_round(self) -> None:
+        """The chores all wake together."""
+        await self.hub.rest(SYNC_PERIOD - time.monotonic() % SYNC_PERIOD)
 
 
 def _prepare(running: StagedRig) -> StagedRig:

@@ -36,6 +36,8 @@ log = logging.getLogger("rigfuse")
 IN_FLIGHT_VALUES = 1000
 # Value topics go out together, as many as `value_rate` allows in this time.
 BURST_TIME = 0.2
+# Of a pause between them, so that a scan that ends a moment sooner than the last is not passed over.
+NEARLY = 0.99
 # A connection that ends sooner counts as a failed attempt.
 STEADY = 5.0
 # So many connections in a row that end alike are no accident.
@@ -215,14 +217,14 @@ class MqttOutput(Output):
                 self._retained = set(layout.names)
             for start in range(0, len(layout.names), burst):
                 names = layout.names[start : start + burst]
-                await asyncio.sleep(sent + len(names) / rate - time.monotonic())
+                await hub.rest(sent + NEARLY * len(names) / rate - time.monotonic())
                 sent = time.monotonic()
                 if (scan := hub.latest) is None or scan.layout is not layout:
                     break
                 seq = seq if start else scan.seq
                 topics = [prefix + name.encode() for name in names]
                 await client.publish_many(zip(topics, scan.stamped(start, len(names)), strict=True), hub.live)
-            await asyncio.sleep(started + self._table.value_period - time.monotonic())
+            await hub.rest(started + NEARLY * self._table.value_period - time.monotonic())
 
 
 OUTPUT = MqttOutput

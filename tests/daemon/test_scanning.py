@@ -10,6 +10,7 @@ from rigfuse.daemon.schedule import Schedule
 from rigfuse.records.journal.writer import Journal
 from rigfuse.simulators import serve
 from support.ports import free_port
+from support.recorded import feed, opened
 from support.rigs import Fixed, rig_of, running, scan_where
 from support.waiting import until
 
@@ -31,6 +32,21 @@ def devices(folder, ports, keys=""):
         for name, port in ports.items()
     )
     return rig_of(body, folder, period="50 ms")
+
+
+async def test_a_rest_ends_with_the_first_scan_after_it_is_over_and_without_one_too(tmp_path, monkeypatch):
+    with opened(rig_of('[channels]\nx = { unit = "1" }', tmp_path, period="100 ms")) as hub:
+        resting = asyncio.create_task(hub.rest(100))
+        await asyncio.sleep(0)
+        feed(hub)
+        assert not (await asyncio.wait([resting], timeout=0.01))[0]
+        later = time.monotonic() + 100
+        with monkeypatch.context() as patch:
+            patch.setattr(time, "monotonic", lambda: later)
+            feed(hub)
+        async with asyncio.timeout(30):
+            await resting
+            await hub.rest(0.2)
 
 
 async def test_slots_stay_on_their_grid_and_a_stall_brings_no_burst():
