@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 from PIL import Image
 from playwright.sync_api import Page, sync_playwright
+from scipy.signal import lfilter
 
 DOCS = Path(__file__).resolve().parent
 PATH = os.pathsep.join(
@@ -114,6 +115,21 @@ def budget(folder: Path) -> None:
     save("budget", (folder / "budget.png").read_bytes())
 
 
+def noise(folder: Path) -> None:
+    white, driving, under = np.random.default_rng(1).normal(0, 0.4, (3, 3000))
+    channels = {
+        "white": white,
+        "correlated": lfilter([0.6], [1, -0.8], driving),
+        "drifting": under + np.linspace(0, 3, 3000),
+    }
+    rig = "".join(f'[channels.{name}]\nunit = "l/min"\n' for name in channels)
+    (folder / "rig.toml").write_text(f'[rig]\nname = "noise"\n{rig}')
+    rows = 40 + np.column_stack(list(channels.values()))
+    np.savetxt(folder / "steady.csv", rows, "%.5f", ",", header=",".join(channels), comments="")
+    shell(blocks("how-to/noise.md", "sh")[0].splitlines()[-1], folder)
+    save("noise", (folder / "noise.png").read_bytes())
+
+
 @contextmanager
 def browser(url: str, width: int, height: int) -> Iterator[Page]:
     with sync_playwright() as playwright:
@@ -173,7 +189,7 @@ def experiment(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    PICTURES = {make.__name__: make for make in (column, riser, budget, certificate, panel, experiment)}
+    PICTURES = {f.__name__: f for f in (column, riser, budget, noise, certificate, panel, experiment)}
     for wanted in sys.argv[1:] or PICTURES:
         with tempfile.TemporaryDirectory() as scratch:
             PICTURES[wanted](Path(scratch))
