@@ -17,7 +17,8 @@ from ..daemon.lock import is_claimed
 from ..drivers import DeviceError, Driver, Probe, create_drivers
 from ..fusion.uncertainty.flags import QUALITIES
 from ..records.journal.reader import JournalReader
-from .sampling import PATIENCE
+from ..records.logbook import now
+from .live import PATIENCE
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ def probe(rig: Rig, progress: Callable[[int, int], None] = lambda done, of: None
     probes |= asyncio.run(_probe_all(free, progress))
     every = [probes.get(name, Probe(math.nan, Fault.NO_DEVICE)) for name in rig.channels]
     faults = np.array([[p.fault] for p in every], np.uint8)
-    results = pipeline.evaluate(replace(Readings.of([[p.raw] for p in every]), faults=faults))
+    readings = Readings.of([[p.raw] for p in every])
+    results = pipeline.evaluate(replace(readings, time=np.array([now()]), faults=faults, dated=True))
     flags = results.flags_at(0)
 
     def channel(name: str) -> ProbedChannel:
