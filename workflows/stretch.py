@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from ..calibration.in_force import described_now, described_pipeline
 from ..config import Array, Readings, Rig, parse_rig
 from ..config.errors import FieldError
+from ..config.profiles import apply_profiles
 from ..fusion import Pipeline, Results
 from ..fusion.models.average import Average
 from ..fusion.series.history import REACH
@@ -27,6 +29,11 @@ MAX_SCANS, MAX_VALUES = 100_000, 3_000_000  # in one window
 _BLOCK = 4096
 
 
+def document_of(text: str) -> dict[str, Any]:
+    """A loaded rig's text, with the keys that its profiles give."""
+    return apply_profiles(tomllib.loads(text), text, Path())[0]
+
+
 @dataclass(frozen=True, eq=False)
 class Setting:
     """What turns raw readings into values."""
@@ -37,8 +44,9 @@ class Setting:
     @cached_property
     def arithmetic(self) -> str:
         """Equal for two rig files that differ only elsewhere, as in their alarms."""
-        document = tomllib.loads(self.rig.text)
-        return repr([document.get(section) for section in ("channels", "constants", "models")])
+        document = document_of(self.rig.text)
+        conditions = [document["rig"].get(key) for key in ("atmosphere", "base_conditions")]
+        return repr([conditions, *(document.get(section) for section in ("channels", "constants", "models"))])
 
     def pipeline(self) -> Pipeline:
         return described_pipeline(self.rig, self.curves)
@@ -125,7 +133,8 @@ class Recorded:
     def setting(self, text: str) -> Setting:
         if text not in self._settings:
             rig = self.rig if text == self.rig.text else parse_rig(text, self.rig.path)
-            self._settings[text] = Setting(rig, described_now(rig))
+            # The register and the logbook are beside the record, wherever that was then.
+            self._settings[text] = Setting(rig, described_now(replace(rig, state_dir=self.rig.state_dir)))
         return self._settings[text]
 
     def runs(self, start: int | None, end: int | None) -> Iterator[Run]:

@@ -209,3 +209,24 @@ def test_points_found_in_a_real_recording_lie_in_its_plateaus(tmp_path, columns,
     print([(p["from"], p["to"]) for p in found])
     homes = [next(each for each in plateaus if each[0] <= p["from"] < p["to"] <= each[1]) for p in found]
     assert set(homes) == set(plateaus) and all(point["steady"] for point in found)
+
+
+def test_a_window_ends_at_a_change_of_profile_or_of_atmosphere(tmp_path):
+    profile = 'format = 1\ndevice = { driver = "modbus" }\n[variables.v]\naddress = 0\ntype = "uint16"\n'
+    (tmp_path / "own.toml").write_text(profile + 'unit = "kPa(g)"\n')
+    body = """
+        devices.d = { profile = "own.toml", url = "tcp://127.0.0.1:9" }
+        channels.p = { device = "d", variable = "v", u = 1 }
+        models.whole = { kind = "formula", expression = "p", unit = "kPa(a)" }
+    """
+    past = Past(tmp_path, HEAD + 'atmosphere = "100 kPa"', head=body)
+    first = past.scans(np.full(30, 10.0))
+    (tmp_path / "own.toml").write_text(profile + 'unit = "kPa(g)"\nscale = 2\n')
+    second = past.scans(np.full(30, 10.0))
+    past.edit("100 kPa", "90 kPa")
+    third = past.scans(np.full(30, 10.0))
+    points.add(past.rig, Span(first.start, second.end))
+    points.add(past.rig, Span(second.start, third.end))
+    found = [point["values"]["whole"] for point in table(past.path)]
+    assert [(each["readings"], "rig_changed" in each["flags"]) for each in found] == [(30, True)] * 2
+    assert [each["value"] for each in found] == pytest.approx([120, 110])

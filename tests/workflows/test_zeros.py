@@ -12,7 +12,8 @@ from rigfuse.config import InputError, Readings
 from rigfuse.records.journal.reader import JournalReader
 from rigfuse.records.logbook import FILE_NAME
 from rigfuse.simulators import serve
-from rigfuse.workflows import zero
+from rigfuse.workflows import points, zero
+from rigfuse.workflows.probe import probe
 from rigfuse.workflows.zero import Order
 from support.calibration import CHANNEL, Bench
 from support.experiments import P, Past
@@ -147,3 +148,22 @@ async def test_a_running_daemon_takes_it_up_exactly_as_a_replay_does(tmp_path):
     }
     assert explained["chain"][0]["zero"] == {"id": entry.id, "shift": -3}
     assert "p zeroed: it read 3.0" in rigfuse("zero", past.path).out
+
+
+def test_a_point_keeps_its_zero_when_the_state_folder_has_moved(tmp_path, monkeypatch):
+    past = Past(tmp_path)
+    zeroed(past, monkeypatch, np.full(30, 3.0))
+    points.add(past.rig, past.scans(np.full(30, 103.0)))
+    past.rig.state_dir.rename(tmp_path / "moved")
+    past.edit("[rig]\n", '[rig]\nstate_dir = "moved"\n')
+    table = points.table(past.rig, points.Choice())
+    assert table.values(table.points[0])["p"]["value"] == pytest.approx(100)
+
+
+async def test_probe_gives_the_zeroed_value(tmp_path, monkeypatch):
+    device = f'[devices.d]\ndriver = "modbus"\nurl = "tcp://127.0.0.1:{free_port()}"\ntimeout = "5 s"\n'
+    past = Past(tmp_path, device + P + 'device = "d"\naddress = 0\ntype = "float32"')
+    zeroed(past, monkeypatch, np.full(30, 3.0))
+    async with serve(past.rig, Fixed(p=103)):
+        (found,) = await asyncio.to_thread(probe, past.rig)
+    assert (found.channels[0].value, found.channels[0].quality) == (pytest.approx(100), "good")
