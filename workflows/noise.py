@@ -21,6 +21,7 @@ from ..records.record import Record
 from ..records.tables import Recording, TableOptions
 from ..records.tables.options import NO_OPTIONS
 from .as_today import AsToday, new_scale
+from .stretch import document_of
 
 MAX_ROWS, MAX_VALUES = 200_000, 8_000_000
 USUAL_STRETCH = 3600  # seconds of the journal
@@ -100,7 +101,9 @@ def noise(
             f"{' in that time' * (from_ is not None or to is not None)}, and noise needs {FEWEST} or more"
         )
     seconds = np.concatenate(clocks) - clocks[0][0]
-    entries = tomllib.loads(rig.text)["channels"]
+    # The channels that a profile adds have no table to paste into.
+    filled = document_of(rig.text)["channels"]
+    entries = {name: filled[name] for name in tomllib.loads(rig.text)["channels"]}
     channels = tuple(
         _channel(rig, name, entries.get(name, {}), seconds, x, variance)
         for name, x, variance in zip(names, np.hstack(values), variances, strict=True)

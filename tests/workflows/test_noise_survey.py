@@ -10,7 +10,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from rigfuse.config import InputError, Readings, parse_rig
+from rigfuse.config import InputError, Readings, load_rig, parse_rig
 from rigfuse.fusion.series.survey import allan_deviation, survey
 from rigfuse.simulators import Simulation
 from rigfuse.workflows.noise import noise
@@ -129,3 +129,17 @@ def test_the_lines_replace_the_random_sources_and_keep_the_rest(files, tmp_path)
 def test_what_cannot_be_done_is_refused(files, options, message):
     done = rigfuse("noise", *files, *options)
     assert done.status == 2 and message in done.err
+
+
+def test_the_lines_keep_the_sources_that_a_profile_states(files, tmp_path):
+    (tmp_path / "own.toml").write_text(
+        'format = 1\ndevice = { driver = "modbus" }\n[variables.v]\naddress = 0\ntype = "uint16"\n'
+        'unit = "hPa"\nuncertainty = [{ name = "sheet", u = 50 }]\n'
+    )
+    files[0].write_text(
+        '[rig]\nname = "r"\n[devices.d]\nprofile = "own.toml"\nurl = "tcp://127.0.0.1:9"\n'
+        '[channels.x]\ndevice = "d"\nvariable = "v"\nunit = "kPa"\n'
+    )
+    (found,) = noise(load_rig(files[0]), files[1], to=timedelta(seconds=1500)).channels
+    _, *kept = tomllib.loads(found.lines)["channels"]["x"]["uncertainty"]
+    assert kept == [{"name": "sheet", "u": pytest.approx(5)}]
