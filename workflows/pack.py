@@ -44,7 +44,7 @@ from .experiment_report import report_of
 from .export import export
 from .logbook import MAX_NAME, checked_text
 from .point_table import table_of
-from .stretch import Recorded, Run, Setting, Span, cut
+from .stretch import Recorded, Run, Setting, Span, cut, document_of
 
 FORMAT = 1
 MAX_TEXT = 64 << 20  # bytes of any member but the raw ones
@@ -172,9 +172,11 @@ class _Opened:
 
     def _setting(self, n: int) -> Setting:
         if n not in self._settings:
-            text = self._read(f"rigs/{n}.toml").decode()
             # Read as the loader will read it.
-            if foreign := _foreign(tomllib.loads(text := re.sub(r"\r\n?", "\n", text))):
+            text = re.sub(r"\r\n?", "\n", self._read(f"rigs/{n}.toml").decode())
+            if _lacks_a_profile(tomllib.loads(text)):
+                raise InputError(f"{self._path}: its rigs/{n}.toml names a profile that it does not hold")
+            if foreign := _foreign(document_of(text)):
                 if not self._allow_plugins:
                     message = f"{self._path} needs a plug-in, {foreign[0][:80]!r}, which is a program"
                     raise FieldError(
@@ -194,6 +196,15 @@ class _Opened:
             (self._folder / name).write_bytes(self._read(f"plugins/{name}"))
         document["rig"]["plugins"] = names
         return tomlkit.dumps(document)
+
+
+def _lacks_a_profile(document: dict[str, Any]) -> bool:
+    """The loader would take its name for a path."""
+    held = document.get("profiles", {})
+    return any(
+        "profile" in keys and keys.get("driver", "modbus") in DRIVERS and keys["profile"] not in held
+        for keys in document.get("devices", {}).values()
+    )
 
 
 def _foreign(document: dict[str, Any]) -> list[str]:

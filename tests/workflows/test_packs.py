@@ -101,3 +101,12 @@ def test_format_1_opens():
     assert "the same as" in done.err and first["labels"] == {"válvula": "10"}
     # The transmitter read 3 kPa high, and was zeroed.
     assert [each["values"]["p"]["value"] for each in (first, second)] == pytest.approx([100, 150], abs=0.5)
+
+
+def test_a_rig_whose_profile_names_the_driver_can_be_packed(tmp_path, monkeypatch):
+    device = '[devices.d]\nprofile = "digirail-2a"\nurl = "tcp://127.0.0.1:9"\n'
+    _, path = packed(tmp_path, monkeypatch, device + P)
+    assert "the same as" in rigfuse("points", path).err
+    (own := tmp_path / "own.toml").write_text("format = 1")
+    named = {"rigs/0.toml": lambda data: data.replace(b'"digirail-2a"', json.dumps(str(own)).encode(), 1)}
+    assert "names a profile that it does not hold" in rigfuse("points", changed(path, **named)).err
