@@ -48,9 +48,9 @@ class ConstantTable(Uncertain):
         return statistics.fmean(self.readings or ()) if self.value is None else self.value
 
     def sizes(self, name: str) -> Sizes:
-        """Its sources, with that of the readings last."""
+        """Its sources, with that of the readings last. A gain error has the value's sign, as on a channel."""
         components = self.components(f"constants.{name}", name, None, channel=False)
-        sizes = {each.source: each.fixed + each.relative * abs(self.estimate) for each in components}
+        sizes = {each.source: each.fixed + each.relative * self.estimate for each in components}
         if self.readings:
             if any(entry.name == "readings" for entry in self.uncertainty):
                 raise RigKeyError(f"constants.{name}.uncertainty", '"readings" already names their scatter')
@@ -80,7 +80,7 @@ def build_constants(tables: Mapping[str, ConstantTable]) -> dict[str, Constant]:
     for name, table in tables.items():
         quantity = Quantity.exact(table.unit.to_si(table.estimate))
         for source, u in sizes[name].items():
-            quantity += Quantity.measured(0.0, u * table.unit.factor, joined.get(source, source))
+            quantity += Quantity.measured(0.0, 1.0, joined.get(source, source)) * (u * table.unit.factor)
         constants[name] = Constant(quantity, table.unit)
     return constants
 

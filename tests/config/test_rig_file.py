@@ -181,3 +181,17 @@ def test_any_value_for_any_key_loads_or_is_refused_cleanly(name, which, value):
     start, end = spans[which % len(spans)]
     with contextlib.suppress(InputError):
         assert parse_rig(text[:start] + value + text[end:]).plan.units
+
+
+def test_a_shared_gain_error_keeps_the_sign_of_a_negative_constant():
+    gain = 'unit = "Pa", u = "1% of reading", shared = "gauge"'
+    rig = rig_of(f"""
+    [channels]
+    p = {{ {gain} }}
+    [constants]
+    suction = {{ value = -100, {gain} }}
+    [models]
+    rise = {{ kind = "formula", expression = "p - suction" }}
+    """)
+    # One gauge read both, so their difference is 1 % off too.
+    assert [evaluate(rig, p=p)["rise"]["u"] for p in (100, -100)] == pytest.approx([2, 0], abs=1e-6)
