@@ -7,6 +7,7 @@ used is added to the rig's, under [profiles], so that a journal says what its sc
 import json
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -67,7 +68,7 @@ def apply_profiles(document: Keys, text: str, base: Path) -> tuple[Keys, str]:
                 texts[name] = _read(name, key, base)
             profile = _parse(texts[name], name, key)
             devices[device] = profile.device | {k: value for k, value in keys.items() if k != "profile"}
-            _fill(channels, device, profile, name)
+            _fill(channels, device, profile, name, devices[device].get("driver") == "hart")
             document |= {"devices": devices, "channels": channels}
     if texts and not recorded:
         entries = (
@@ -116,7 +117,7 @@ def _numbered(name: str, keys: Keys) -> Iterator[tuple[str, Keys]]:
         yield name.replace("{n}", str(n)), each | places
 
 
-def _fill(channels: Keys, device: str, profile: Profile, source: str) -> None:
+def _fill(channels: Keys, device: str, profile: Profile, source: str, converts: bool) -> None:
     """Give each of the device's channels its variable's keys, and add the status words that they need."""
     own = [
         name
@@ -152,7 +153,7 @@ def _fill(channels: Keys, device: str, profile: Profile, source: str) -> None:
                 else rule
                 for rule in (given["status"] if isinstance(given["status"], list) else [given["status"]])
             ]
-        channels[name] = given | keys | _scaling(given, keys, f"channels.{name}")
+        channels[name] = given | keys | _scaling(given, keys, f"channels.{name}", converts)
 
 
 def _resized(statement: Mapping[str, Any], factor: float) -> Keys:
@@ -163,8 +164,19 @@ def _resized(statement: Mapping[str, Any], factor: float) -> Keys:
     return sizes
 
 
-def _scaling(given: Mapping[str, Any], own: Mapping[str, Any], key: str) -> Keys:
-    """A channel's scale and offset act on the profile's value. Without them, its unit is converted to."""
+def _of_reading(statement: Mapping[str, Any]) -> bool:
+    """Whether any of its uncertainties is a part of the reading."""
+    entries = statement.get("uncertainty")
+    return any("reading" in str(statement.get(key)) for key in _SIZES) or (
+        isinstance(entries, list) and any(isinstance(e, dict) and _of_reading(e) for e in entries)
+    )
+
+
+def _scaling(given: Mapping[str, Any], own: Mapping[str, Any], key: str, converts: bool) -> Keys:
+    """A channel's scale and offset act on the profile's value. Without them, its unit is converted to.
+
+    A driver that `converts` gives its raw readings in the channel's unit, whatever the scale.
+    """
     first, second = (
         validate(_Scaling, {k: keys[k] for k in _Scaling.model_fields if k in keys}, key, Path())
         for keys in (given, own)
@@ -176,6 +188,16 @@ def _scaling(given: Mapping[str, Any], own: Mapping[str, Any], key: str) -> Keys
         except ValueError as error:
             raise RigKeyError(f"{key}.unit", f"the variable {error}. Give a scale, or a curve") from None
     keys: Keys = {"scale": first.scale * scale, "offset": first.offset * scale + offset}
+    if converts and first.unit and second.unit:
+        with suppress(ValueError):  # the driver then flags every reading
+            factor, shift = first.unit.conversion(second.unit)
+            keys["scale"] /= factor
+            keys["offset"] -= shift * keys["scale"]
+    if offset and _of_reading({name: value for name, value in given.items() if name not in own}):
+        raise RigKeyError(
+            key,
+            'the profile\'s "% of reading" counts from another zero. Give the channel its own uncertainty',
+        )
     if "curve" in given and "curve" not in own and (scale, offset) != (1, 0):
         raise RigKeyError(key, "the profile's curve takes the variable as it is. Leave out unit and scale")
     keys |= {name: size for name, size in _resized(given, abs(scale)).items() if name not in own}

@@ -7,7 +7,7 @@ from rigfuse.drivers.line_fields import reading
 from rigfuse.simulators import Simulation, serve
 from support import DATA, ROOT
 from support.ports import free_port
-from support.rigs import evaluate, rig_of
+from support.rigs import Fixed, evaluate, rig_of
 
 MINE = """
 format = 1
@@ -170,3 +170,43 @@ def test_a_format_1_profile_is_read_and_a_later_one_refused(tmp_path):
     (tmp_path / "new.toml").write_text(text.replace("format = 1", "format = 2"))
     with pytest.raises(InputError, match=r"new\.toml: format"):
         rig("new.toml", tmp_path, t='variable = "board"')
+
+
+HART = """
+format = 1
+device = { driver = "hart" }
+variables.p = { variable = "pv", unit = "kPa", u = 0.3 }
+variables.t = { variable = "sv", unit = "degC", u = 0.3 }
+"""
+
+
+@pytest.mark.parametrize(
+    ("channel", "sent", "expected"),
+    [
+        ('variable = "p", unit = "bar"', 150, (1.5, 0.003)),
+        ('variable = "p", unit = "bar", scale = 0.01, offset = 1', 150, (2.5, 0.003)),
+        ('variable = "t", unit = "degF"', 25, (77, 0.54)),
+    ],
+)
+async def test_what_a_hart_driver_converts_is_not_converted_again(tmp_path, channel, sent, expected):
+    (tmp_path / "p.toml").write_text(HART)
+    made = rig("p.toml", tmp_path, x=channel)
+    transmitter = parse_rig(made.text.replace(channel, channel.partition(",")[0]))  # in the profile's unit
+    async with serve(transmitter, Fixed(x=sent)):
+        (driver,) = create_drivers(made)
+        sample = await driver.read()
+        await driver.close()
+    x = evaluate(made, x=sample.values[0])["x"]
+    assert (x["value"], x["u"]) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "stated", ['u = "1% of reading"', 'uncertainty = [{ name = "a", u = "1% of reading" }]']
+)
+def test_a_profiles_part_of_the_reading_is_not_moved_to_another_zero(tmp_path, stated):
+    (tmp_path / "p.toml").write_text(MINE + f'i = {{ address = 5, type = "int16", unit = "mA", {stated} }}')
+    level = 'variable = "i", unit = "mm", scale = 125, offset = -500'
+    # At 4 mA the error is 5 mm, and 1 % of the level is none.
+    with pytest.raises(InputError, match=r'channels\.x: the profile\'s "% of reading"'):
+        rig("p.toml", tmp_path, x=level)
+    assert evaluate(rig("p.toml", tmp_path, x=f"{level}, u = 5, uncertainty = []"), x=4)["x"]["u"] == 5
