@@ -100,7 +100,8 @@ class MqttDriver(Receiver):
         while (data := await arrivals(reader, SLICE + splitter.skip)) != b"":
             for packet in splitter.feed(data or b""):
                 if not accepted:
-                    _check_welcome(packet)
+                    if refusal := codec.Welcome.of(packet).refusal:
+                        raise codec.MqttError(f"the broker refused the connection: {refusal}")
                     accepted, awaited = True, False
                 elif packet.kind == codec.PUBLISH:
                     self._receive(codec.Message.of(packet))
@@ -207,13 +208,6 @@ class MqttDriver(Receiver):
 
 def _is_own(thing: object) -> bool:
     return isinstance(thing, dict) and thing.keys() >= _OWN_KEYS and thing["quality"] in tuple(QUALITIES)
-
-
-def _check_welcome(packet: codec.Packet) -> None:
-    if packet.kind != codec.CONNACK or packet.size != 2:
-        raise codec.MqttError("it does not speak MQTT")
-    if code := packet.body[1]:
-        raise codec.MqttError(f"the broker refused the connection: {codec.REFUSALS.get(code, code)}")
 
 
 DRIVER = MqttDriver

@@ -11,13 +11,6 @@ from dataclasses import dataclass
 CONNECT, CONNACK, PUBLISH, PUBACK = 1, 2, 3, 4
 SUBSCRIBE, SUBACK, UNSUBSCRIBE, UNSUBACK, PINGREQ, PINGRESP, DISCONNECT = range(8, 15)
 
-REFUSALS = {
-    1: "it does not speak MQTT 3.1.1",
-    2: "it does not accept the client's name",
-    3: "it is unavailable",
-    4: "bad user name or password",
-    5: "not authorized",
-}
 WRONG_VERSION = "unsupported protocol version"
 # By the names of MQTT 5, section 3.2.2.2. Codes below 0x80 are those of 3.1.1.
 _CONNECT_REASONS = {
