@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -13,7 +13,7 @@ from .errors import RigKeyError, check_published
 from .schema import Seconds, Table
 
 Severity = Literal["info", "warning", "critical"]
-SEVERITIES = ("info", "warning", "critical")
+SEVERITIES = get_args(Severity)
 
 
 class AlarmTable(Table):

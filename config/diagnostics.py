@@ -1,4 +1,4 @@
-"""The keys by which a channel takes its quality from the instrument: `status` and `loop`."""
+"""The key `status`, by which a channel takes its quality from another."""
 
 from typing import Annotated, Self
 

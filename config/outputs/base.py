@@ -99,20 +99,15 @@ class ClientTable(Credentials, OutputTable):
     timeout: Period = 10.0
 
 
-def secret(key: str, variable: str | None) -> str | None:
-    """The secret in an environment variable. Read when an output starts, so that `check` needs none."""
-    if variable is None:
-        return None
-    if not os.environ.get(variable):
-        # The name is not echoed: a common slip is to put the secret itself there.
-        raise RigKeyError(key, "the environment variable that it names is not set")
-    return _one_line(key, os.environ[variable])
-
-
 def secret_from(stem: str, variable: str | None, file: Path | None, lines: bool = False) -> str | None:
     """The secret that the key `stem`_env or `stem`_file points to. A file's `lines` are joined by spaces."""
     if file is None:
-        return secret(f"{stem}_env", variable)
+        if variable is None:
+            return None
+        if not os.environ.get(variable):
+            # The name is not echoed: a common slip is to put the secret itself there.
+            raise RigKeyError(f"{stem}_env", "the environment variable that it names is not set")
+        return _one_line(f"{stem}_env", os.environ[variable])
     key = f"{stem}_file"
     text = _read(key, file).decode("utf-8-sig", "surrogateescape")
     return _one_line(key, " ".join(text.splitlines()) if lines else text)

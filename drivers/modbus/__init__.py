@@ -1,4 +1,4 @@
-"""Modbus TCP, RTU, and RTU over TCP."""
+"""Modbus TCP, and RTU or ASCII on a serial port or over TCP."""
 
 from .driver import ModbusDriver
 
