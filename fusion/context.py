@@ -144,7 +144,16 @@ class Context:
         for each, u in self.decide(f"{name}:lags", lags).items():
             lagging[each] += self.error(Source(f"{name}.lag of {each}"), u)
         merged = self.decide(name, lambda: weigh_over_time(self.watch, name, lagging))
-        estimate = merged.estimate(lagging)
+
+        def exact() -> Mask:
+            """By the inputs, as rounding may leave the estimate a trace of uncertainty."""
+            found = np.zeros(1, bool)
+            for each, weight in zip(lagging.values(), merged.weights, strict=True):
+                if some(certain := each.u == 0):
+                    found = found | certain & (weight > 0.5)
+            return found & self.measured(name)
+
+        estimate = merged.estimate(lagging).flagged("zero_uncertainty", self.decide(f"{name}:exact", exact))
         if some(merged.widening):
             return estimate + self.error(inconsistency(name), merged.widening)
         return estimate

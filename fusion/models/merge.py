@@ -31,8 +31,6 @@ class Merge(Model):
 
     def evaluate(self, context: Context) -> dict[str, Quantity]:
         merged = context.merge(self.name, {each.name: context[each.name] for each in self.inputs})
-        exact = context.decide(f"{self.name}.exact", lambda: (merged.u == 0) & context.measured(self.name))
-        merged = merged.flagged("zero_uncertainty", exact)
         if _UNDETECTED in merged.flags:
             # What one input cannot tell from zero, all of them together may.
             unclear = context.decide(

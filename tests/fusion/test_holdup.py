@@ -197,3 +197,11 @@ def test_the_example_holds_the_truth_in_a_column_that_is_30_k_warmer():
     row = results.names.index("column.water_holdup")
     held = np.abs(results.value[row] - truth["column.water_holdup"]) < results.expanded[row]
     assert 0.94 < held.mean() < 0.975
+
+
+def test_an_input_with_no_uncertainty_does_not_make_an_exact_height():
+    rig = parse_rig(REFERENCE.read_text().replace(', u_from = "water_u"', ""), "rig.toml")
+    values = evaluate(rig, **CASE_A)
+    for output in ("water_height", "water_holdup", "oil_holdup"):
+        assert values[f"column.{output}"]["flags"] == ["zero_uncertainty"]
+    assert values["column.void_fraction"]["quality"] == "good"

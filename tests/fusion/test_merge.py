@@ -124,3 +124,16 @@ def test_a_merge_is_below_the_detection_limit_only_if_it_cannot_be_told_from_zer
     """)
     got = evaluate(rig, counts=19950, other=other)
     assert (got["gauge.solid_fraction"]["flags"], got["both"]["flags"]) == (["below_detection_limit"], flags)
+
+
+def test_an_input_with_no_uncertainty_is_flagged_whatever_the_rounding():
+    rig = rig_of("""
+        [channels]
+        a = { unit = "m", uncertainty = [{ name = "gain", u = "1% of reading" }, { name = "zero", u = 0.3 }] }
+        b = { unit = "m", u = 0.7 }
+        forgot = { unit = "m" }
+        [models]
+        m = { kind = "merge", inputs = ["a", "b", "forgot"] }""")
+    for x in range(1, 40):
+        assert evaluate(rig, a=x, b=x, forgot=x)["m"]["flags"] == ["zero_uncertainty"]
+    assert evaluate(rig, a=1, b=1)["m"]["quality"] == "good"
