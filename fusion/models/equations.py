@@ -116,9 +116,11 @@ class Equations:
         points = rng.uniform(1, 2, (16, len(self.names))) * 10.0 ** rng.integers(-1, 2, (16, 1))
         with np.errstate(all="ignore"):
             jacobians = self.linearised(points)[1]
+            # Some bend only far from these numbers, as exp(-20000 / t) does.
+            far = self.linearised(points * np.logspace(-12, 12, 16)[:, None])[1]
         sound = [j for j in jacobians if np.isfinite(j).all() and ((j != 0) == self.pattern).all()]
         plain = not any(re.search(r"\b(?:abs|min|max|where)\s*\(", text) for text in texts)
-        linear = plain and bool(np.allclose(jacobians, jacobians[0], rtol=1e-12, atol=0))
+        linear = plain and bool(np.allclose([jacobians, far], jacobians[0], rtol=1e-12, atol=0))
         if not self.unknowns:
             return linear
         # Where these arbitrary numbers suit no equation, only which name is in which equation counts.

@@ -83,7 +83,7 @@ class Reconcile(Model):
         parts = (
             np.einsum("sni,iks->nks", final.gain, parts) if basis.sources else np.zeros((len(values.T), 0, 1))
         )
-        common, leans = self._flags(found), _leans(found)
+        common, leans = self._flags(found), _leans(found, self._units)
         outputs = {}
         for i, name in enumerate(self.outputs):
             flags, lost = common, ~final.determined[:, i]
@@ -120,9 +120,10 @@ def _values(inputs: Mapping[str, Quantity]) -> Array:
     return np.stack(np.broadcast_arrays(*(each.value for each in inputs.values())), axis=1)
 
 
-def _leans(found: Reconciled) -> Mask:
+def _leans(found: Reconciled, units: Array) -> Mask:
     """By scan, output and input: whether the one depends on the other by more than rounding."""
     size = np.abs(found.measured) + np.sqrt(np.diagonal(found.covariance, axis1=1, axis2=2))
+    size = np.where(size > 0, size, units)  # a stalled meter has no size of its own
     effect = np.abs(found.final.gain) * np.where(found.usable, size, 0.0)[:, None]
     return effect > 1e-9 * effect.max(axis=2, keepdims=True)
 

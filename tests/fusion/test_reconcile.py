@@ -199,3 +199,35 @@ def test_a_block_gives_what_its_scans_give_one_by_one():
 def test_wrong_balances_are_refused(balances, more, message):
     with pytest.raises(InputError, match=message):
         network(balances, more)
+
+
+def test_a_stalled_meter_keeps_its_flag():
+    rig = rig_of("""
+        [channels]
+        feed = { unit = "kg/h", u = 1 }
+        main = { unit = "kg/h", u = 1 }
+        rotor = { unit = "kg/h", u = "1% of reading" }
+        spare = { unit = "kg/h", u = 1 }
+        a = { unit = "kg/h", u = 1 }
+        b = { unit = "kg/h", u = 1 }
+        [models.side]
+        kind = "merge"
+        inputs = ["rotor", "spare"]
+        [models.net]
+        kind = "reconcile"
+        balances = ["feed = main + side", "a = b"]""")
+    values = evaluate(rig, feed=100, main=98, rotor=0, spare=2, a=5, b=5)
+    assert values["net.side"]["flags"] == values["net.main"]["flags"] == ["zero_uncertainty"]
+    assert values["net.a"]["quality"] == "good"
+
+
+def test_a_balance_that_bends_only_at_large_values_is_met():
+    rig = rig_of("""
+        [channels]
+        t = { unit = "K", u = 20 }
+        k = { unit = "1", u = 0.01 }
+        [models.net]
+        kind = "reconcile"
+        balances = ["k = 1e9 * exp(-20000 / kelvin(t))"]""")
+    values = evaluate(rig, t=980, k=2)
+    assert values["net.t"]["value"] == pytest.approx(20000 / np.log(1e9 / 2), abs=0.01)
