@@ -317,6 +317,11 @@ class _Compiler:
             )
         if (term.unit.gauge and unit.absolute) or (term.unit.absolute and unit.gauge):
             term = self._from(node, term, GAUGE if unit.gauge else ABSOLUTE)
+        if unit.offset and term.level.adds_temperatures:
+            self.doubts.append(
+                f"{self._text(node)} adds up temperatures in kelvin. "
+                'Give a rise or a correction the unit "delta_degC"'
+            )
         unit = replace(unit, offset=0.0) if term.unit.difference else unit
         return replace(
             _apply(lambda x: x.chain(unit.from_si(x.value), 1 / unit.factor), [term], NONE), bare=True

@@ -10,7 +10,7 @@ from ..uncertainty.quantity import Quantity
 from ..units import NONE, TEMPERATURE, Unit
 from .base import Keys, Model
 from .expressions import in_unit, parse
-from .levels import ABSOLUTE, GAUGE, KELVIN, UNMARKED
+from .levels import ABSOLUTE, GAUGE, UNMARKED
 
 _BRACKETED = r"\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)"
 _ROOTED = re.compile(
@@ -40,7 +40,7 @@ class Formula(Model):
 
     def _unit(self, keys: Keys, stated: Unit | None) -> Unit:
         unit, level = self.term.unit, self.term.level
-        if unit.dimension == TEMPERATURE and level.count(KELVIN) > 1 and level.count(KELVIN) % 1 == 0:
+        if unit.dimension == TEMPERATURE and level.adds_temperatures:
             keys.doubt(
                 'it adds up temperatures in kelvin. Give a rise or a correction the unit "delta_degC", '
                 "or write kelvin(t)"

@@ -44,6 +44,10 @@ class Level:
         return (self.counts or {}).get(kind, 0.0)
 
     @property
+    def adds_temperatures(self) -> bool:
+        return self.count(KELVIN) > 1 and self.count(KELVIN) % 1 == 0
+
+    @property
     def kinds(self) -> frozenset[str]:
         """Those that matter in a product. A gauge pressure with a barometer added is an absolute one."""
         counted = frozenset(self.counts or ())

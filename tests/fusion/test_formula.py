@@ -97,3 +97,17 @@ def test_any_text_is_refused_or_evaluates(expression):
     with contextlib.suppress(InputError):
         got = evaluate(formula(expression), a=2, n=3)["f"]
         assert (got["value"] is None) == (got["quality"] == "bad")
+
+
+@pytest.mark.parametrize(
+    ("expression", "flags"),
+    [
+        ("celsius(t1 + t2) / 2", ["ambiguous_unit"]),
+        ("value(t1 + quantity(2, 'K'), 'degC')", ["ambiguous_unit"]),
+        ("celsius(t1 + quantity(2, 'delta_degC'))", []),
+        ("celsius((t1 + t2) / 2)", []),
+        ("kelvin(t1 + t2)", []),
+    ],
+)
+def test_a_sum_of_temperatures_is_on_no_scale(expression, flags):
+    assert evaluate(formula(expression), t1=20, t2=30)["f"].get("flags", []) == flags
