@@ -31,7 +31,7 @@ def numerically(
 
     def at(point: list[float]) -> Sequence[float] | None:
         try:
-            found = function(*point)
+            found = tuple(function(*point))
             return found if math.isfinite(sum(found)) else None
         except BaseException as error:
             # A Rust library's panic is no Exception, and its class cannot be imported.

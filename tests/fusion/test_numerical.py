@@ -67,3 +67,9 @@ def test_a_table_is_level_beyond_its_ends():
     x = Quantity.measured([0, 1.5, 3, 9], 0.1, "x")
     y = interpolate(x, np.array([1.0, 2, 4]), np.array([10.0, 20, 10]))
     assert list(y.value) == [10, 15, 15, 10] and y.u == pytest.approx([0, 1, 0.5, 0])
+
+
+def test_a_function_may_return_an_array():
+    x = Quantity.measured(2.0, 0.1, "x")
+    square, cube = numerically(lambda a: np.array([a**2, a**3]), 2, [x])
+    assert (square.u[0], cube.u[0]) == pytest.approx((0.4, 1.2))
