@@ -1,5 +1,6 @@
 """Which column each channel reads, and how its cells become the channel's raw readings."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -77,6 +78,8 @@ def _binding(rig: Rig, name: str, grid: Grid, index: int, is_result: bool) -> Bi
                 f'may be in "{suffix}", which is not a known unit. '
                 f'To take it as {table.unit.text}, write column = "{column.text}" in the channel'
             )
+    if not column.unit and not scaled:
+        column = replace(column, unit=named)
     if not column.unit:
         return Binding(index, units=() if scaled else (table.unit.text,), codes=codes)
 
@@ -95,7 +98,7 @@ def _binding(rig: Rig, name: str, grid: Grid, index: int, is_result: bool) -> Bi
         target = raw_unit
     elif not (given := known_unit(column.unit)) and column.unit.casefold() != table.unit.text.casefold():
         return _in_an_unknown_unit(column, named, table.unit, as_is, vouched)
-    elif given and vouched and given.dimension.bases and given.dimension.actual == table.unit.dimension:
+    elif given and vouched and _is_but_for_its_base(given, table.unit):
         return as_is
     else:
         target = table.unit
@@ -106,6 +109,12 @@ def _binding(rig: Rig, name: str, grid: Grid, index: int, is_result: bool) -> Bi
         advice = f'. Give it unit = "{column.unit}"' * ("actual volume" in str(error))
         raise ValueError(f"{error} (the unit of channel {name} is {target.text}){advice}") from None
     return Binding(index, *factors, (column.unit,), codes)
+
+
+def _is_but_for_its_base(given: Unit, unit: Unit) -> bool:
+    """As sl/min is l/min, and Nm3/h is not."""
+    alike = given.dimension.actual == unit.dimension and math.isclose(given.factor, unit.factor)
+    return alike and bool(given.dimension.bases)
 
 
 def _in_an_unknown_unit(
