@@ -69,6 +69,8 @@ class _Joined(Rearranged):
 
 def _moment(*cells: object) -> str:
     year, month, day, hour, *rest = (str(cell).strip().removesuffix(".0") for cell in cells)
+    if len(year) == 2:  # written first, it would be read as the day
+        year = ("19" if year >= "70" else "20") + year
     if rest:
         hour = ":".join(re.sub(r"^\d\b", r"0\g<0>", part) for part in (hour, *rest))
     elif hour.isdecimal():
