@@ -1,6 +1,7 @@
 """A recording as a row a scan, oldest first, however its file is laid out."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -59,9 +60,12 @@ def open_recording(path: Path, options: TableOptions, wanted: Collection[str] = 
         return grid
     if single and wanted and None not in found:
         # With one tag, a channel may name the column of values itself.
-        if found != layout.values or any(map(str.isdecimal, wanted)):
+        if found != layout.values:
             return grid
-        tagged.columns = tuple(grid.columns[i] for i in layout.values)
+        tagged.columns = tuple(
+            replace(grid.columns[i], name=name if name.isdecimal() else grid.columns[i].name, unit=own.unit)
+            for i, name, own in zip(layout.values, wanted, tagged.columns, strict=False)
+        )
     return tagged
 
 

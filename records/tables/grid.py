@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields
 
+import numpy as np
+
 from ...config import Array, InputError
 from ...config.errors import quoted, suggestion
 from .columns import Column, matching
@@ -54,6 +56,14 @@ class Block:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def texts(self, column: int | None) -> Cells:
+        """Also of an array. With no column, they are empty."""
+        if column is None:
+            return [""] * len(self)
+        if isinstance(cells := self.columns[column], np.ndarray):
+            return ["" if np.isnan(cell) else Exact.of(cell) for cell in cells.astype(float).tolist()]
+        return cells
 
     def __getitem__(self, rows: slice) -> "Block":
         arrays = (None if each is None else each[..., rows] for each in (self.times, self.faults, self.ages))

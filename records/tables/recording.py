@@ -18,10 +18,10 @@ from .numerals import Numerals
 from .options import NO_OPTIONS, TableOptions
 from .time_columns import looks_like_time
 from .times import Times
+from .validity import Qualities
 
 # A block has about this many published values, or cells if those are more.
 BLOCK_VALUES = 1 << 16
-_QUALITIES = {"uncertain": Fault.INSTRUMENT_WARNING, "bad": Fault.INSTRUMENT_FAULT}
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,9 @@ class Recording:
         self._numerals = Numerals(grid, options)
         self._exported = Exported(rig, grid, self._numerals, scaling) if Exported.wrote(grid) else None
         self._bindings = [] if self._exported else bind(rig, grid)
+        self._qualities = {
+            b.column: Qualities(grid, b.quality, options) for b in self._bindings if b.quality is not None
+        }
         self._taken = self._exported.columns if self._exported else [b.column for b in self._bindings]
         grid.select(self._taken)
         if apart := grid.apart(self._taken):
@@ -140,9 +143,8 @@ class Recording:
             self._spoilt.add(name)
             cell = str(cells[rows[0]]).strip()[:40]
             self._remark(f'the first unreadable cell of "{name}" is {cell!r}', block.lines[rows[0]])
-        if binding.quality is not None:
-            stated = [_QUALITIES.get(str(cell).strip(), 0) for cell in block.columns[binding.quality]]
-            faults = np.where(faults, faults, stated)
+        if qualities := self._qualities.get(binding.column):
+            faults = qualities.added_to(faults, block)
         return binding.raw(values), faults
 
 

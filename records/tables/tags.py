@@ -15,7 +15,6 @@ from statistics import median
 import numpy as np
 
 from ...config import Fault, InputError
-from ...config.errors import quoted
 from . import validity
 from .columns import Column, fold
 from .grid import Block, Doubtful, Exact, Grid, Rearranged
@@ -48,7 +47,7 @@ class Layout:
 
     tags: list[int]
     values: list[int]
-    quality: int | None
+    qualities: list[int]
     unit: int | None
     has_more: bool  # columns of numbers that may be other readings
 
@@ -64,13 +63,13 @@ def layout_of(grid: Grid, first: Block, options: TableOptions, times: Sequence[i
             return [names.index(name) for name in usual if name in names and names.index(name) not in times]
         return [grid.named(option, purpose)]
 
-    quality = next(iter(named(None, validity.NAMES, "")), None)
+    qualities = named(None, validity.NAMES, "")[:1] + named(None, [validity.QUESTIONABLE], "")
     unit = next(iter(named(None, _UNITS, "")), None)
     values, tags = (
         named(options.value_column, _VALUES, "the values")[:1],
         named(options.tag_column, _TAGS, "tags"),
     )
-    rest = [i for i in range(len(names)) if i not in (*times, *values, quality, unit)]
+    rest = [i for i in range(len(names)) if i not in (*times, *values, *qualities, unit)]
     if values and grid.columns[values[0]].text == "_value":
         tags = sorted(
             (i for i in rest if grid.columns[i].text not in _OF_INFLUXDB),
@@ -78,15 +77,15 @@ def layout_of(grid: Grid, first: Block, options: TableOptions, times: Sequence[i
         )
     numeric = [i for i in rest if i not in tags and _has_numbers(first, i)]
     plain = bool(tags and values) and (
-        names[tags[0]] in _SURE_TAGS or (not numeric and len(set(_texts(first, tags[0]))) == 1)
+        names[tags[0]] in _SURE_TAGS or (not numeric and len(set(first.texts(tags[0]))) == 1)
     )
     if not options.tag_column and not plain:
         stamps = list(zip(*(first.columns[i] for i in times), strict=True))
         worded = tags or [i for i in rest if i not in numeric]
-        tags = [i for i in worded if _tells_apart(stamps, _texts(first, i))][: None if tags else 1]
+        tags = [i for i in worded if _tells_apart(stamps, first.texts(i))][: None if tags else 1]
     values = values or numeric
     others = [i for i in numeric if i not in values and not re.search("time|qual|table|id$", names[i])]
-    return Layout(tags, values, quality, unit, bool(others)) if tags and values else None
+    return Layout(tags, values, qualities, unit, bool(others)) if tags and values else None
 
 
 def _has_numbers(first: Block, index: int) -> bool:
@@ -119,8 +118,7 @@ class Tagged(Rearranged):
     def __init__(self, inner: Grid, layout: Layout, first: Block, options: TableOptions) -> None:
         super().__init__(inner)
         self._layout, self._tags = layout, dict[tuple[str, ...], _Tag]()
-        self._good = {fold(word) for word in (options.good_quality or "").split(",")} - {""}
-        self._faults: dict[str, int] = {}
+        self._qualities = [validity.Qualities(inner, i, options) for i in layout.qualities]
         self._remarks: dict[str, int | None] = {}
         self._count = 0
         self._rows = sqlite3.connect("", check_same_thread=False)
@@ -155,11 +153,13 @@ class Tagged(Rearranged):
 
     def _of(self, block: Block, times: list[int]) -> Iterator[tuple[int, int, int, str, int, int]]:
         layout = self._layout
-        keys = zip(*(_texts(block, i) for i in layout.tags), strict=True)
-        values = zip(*(_texts(block, i) for i in layout.values), strict=True)
-        units, faults = _texts(block, layout.unit), self._faults_in(block)
+        keys = zip(*(block.texts(i) for i in layout.tags), strict=True)
+        values = zip(*(block.texts(i) for i in layout.values), strict=True)
+        units, faults = block.texts(layout.unit), np.zeros(len(block), np.uint8)
+        for column in self._qualities:
+            faults = column.added_to(faults, block)
         for time, line, key, cells, unit, fault in zip(
-            times, block.lines, keys, values, units, faults, strict=True
+            times, block.lines, keys, values, units, faults.tolist(), strict=True
         ):
             # WinCC marks its own starts and stops with rows such as $RT_OFF$.
             if key[0].startswith("$RT_"):
@@ -179,22 +179,6 @@ class Tagged(Rearranged):
             self._count += len(cells)
             for number, cell in enumerate(cells, tag.number):
                 yield time, number, int(line), str(cell), _KINDS.index(type(cell)), fault
-
-    def _faults_in(self, block: Block) -> list[int]:
-        index = self._layout.quality
-        cells = _texts(block, index)
-        name = "" if index is None else self.inner.columns[index].text
-        opc = any(map(validity.is_opc, {*cells, *self._faults}))
-        for cell in sorted(set(cells) - self._faults.keys()):
-            try:
-                self._faults[cell] = int(validity.fault_of("opcquality" if opc else name, cell, self._good))
-            except ValueError:
-                raise self.source.error(
-                    f'"{name}" has {quoted(sorted(set(cells))[:8])}, and which of these is good differs '
-                    "between systems. Name it with --good-quality",
-                    block.lines[cells.index(cell)],
-                ) from None
-        return [self._faults[cell] for cell in cells]
 
     def _named(self) -> Iterator[Column]:
         """By the main column of tags, and by those others that it takes to tell them apart."""
@@ -262,12 +246,3 @@ class Tagged(Rearranged):
         if new:
             scans.append((start, first_line, latest))
         yield block(1.0)
-
-
-def _texts(block: Block, index: int | None) -> Sequence[str]:
-    if index is None:
-        return [""] * len(block)
-    cells = block.columns[index]
-    if isinstance(cells, np.ndarray):
-        return ["" if np.isnan(cell) else Exact.of(cell) for cell in cells.astype(float).tolist()]
-    return cells

@@ -2,8 +2,15 @@
 
 from collections.abc import Collection
 
-from ...config import Fault
+import numpy as np
+
+from ...config import Array, Fault
+from ...config.errors import quoted
+from ...fusion.readings import spoilt
 from .columns import fold, words_of
+from .grid import Block, Grid
+from .last_line import CUT_SHORT
+from .options import TableOptions
 
 NAMES = (
     "opcquality",
@@ -16,20 +23,49 @@ NAMES = (
     "validade",
     "statuscode",
     "dataintegrity",
-    "questionable",
     "status",
 )
+QUESTIONABLE = "questionable"  # a column that may stand beside one of those
+_OPC_GOOD = {"192", "216"}  # OPC DA's, beside which a low code is a bad one
 _GOOD = {"ok", "okay", "boa", "bom", "valid", "valido", "valida", "normal", "true", "verdadeiro"}
 _UNCERTAIN = ("uncertain", "questionable", "doubtful", "incert", "duvidos", "substituted")
 
 
-def fault_of(column: str, cell: str, good: Collection[str] = ()) -> Fault:
+class Qualities:
+    """One column of them, a block at a time."""
+
+    def __init__(self, grid: Grid, index: int, options: TableOptions) -> None:
+        self._source, self._index, self._name = grid.source, index, grid.columns[index].text
+        self._good = {fold(word) for word in (options.good_quality or "").split(",")} - {""}
+        self._faults: dict[str, int] = {}
+
+    def added_to(self, faults: Array, block: Block) -> Array:
+        """The block's faults, with those that this column states."""
+        cells = block.texts(self._index)
+        opc = _OPC_GOOD.intersection(map(str.strip, {*cells, *self._faults}))
+        for cell in sorted(set(cells) - self._faults.keys()):
+            try:
+                self._faults[cell] = _fault_of("opcquality" if opc else self._name, cell, self._good)
+            except ValueError:
+                raise self._source.error(
+                    f'"{self._name}" has {quoted(sorted(set(cells))[:8])}, and which of these is good '
+                    "differs between systems. Name it with --good-quality",
+                    block.lines[cells.index(cell)],
+                ) from None
+        stated = np.array([self._faults[cell] for cell in cells], np.uint8)
+        for row in (0, -1):  # a file's last line is first if it is read from its end
+            if not cells[row].strip() and (CUT_SHORT, block.lines[row]) in block.remarks:
+                stated[row] = Fault.UNREADABLE
+        return np.where(spoilt(faults) | (stated == 0), faults, stated)
+
+
+def _fault_of(column: str, cell: str, good: Collection[str]) -> Fault:
     """Raises ValueError for a code that is good in one system and bad in another."""
     word, column = fold(cell), fold(column)
+    if column == QUESTIONABLE:
+        return Fault.NONE if word in ("", "0", "false", "falso", "no", "nao") else Fault.INSTRUMENT_WARNING
     if good:
         return Fault.NONE if word in good else Fault.INSTRUMENT_FAULT
-    if column == "questionable":
-        return Fault.NONE if word in ("", "0", "false", "falso") else Fault.INSTRUMENT_WARNING
     # Whole words, or "Bomba parada" and "Validation failed" would be good. OPC has many that begin "Good".
     if not word or word.startswith("good") or _GOOD.intersection(words_of(cell)[:1]):
         return Fault.NONE
@@ -49,8 +85,3 @@ def fault_of(column: str, cell: str, good: Collection[str] = ()) -> Fault:
     if code >> 31 or column in ("opcquality", "statuscode"):
         return Fault.INSTRUMENT_FAULT
     raise ValueError
-
-
-def is_opc(cell: str) -> bool:
-    """Whether it is OPC DA's good, beside which a low code is a bad one."""
-    return cell.strip() in ("192", "216")

@@ -53,6 +53,7 @@ def with_a(header, *times):
         ("", ("0 days 23:59:59", "1 days 00:00:01"), {}, 2),
         ("Hora", ("00:00:01", "00:00:00", "23:59:59", "23:59:58"), {}, 1),
         ("Ano;Mês;Dia;Hora;Minuto", ("2026;3;14;9;59", "2026;3;14;10;0"), {}, 60),
+        ("Ano;Mês;Dia;Hora;Minuto", ("26;3;14;23;59", "26;3;15;0;0"), {}, 60),
     ],
 )
 def test_a_time_in_digits(tmp_path, header, times, options, step):
@@ -157,6 +158,27 @@ def test_a_reading_that_the_historian_calls_bad_is_bad(tmp_path, name, good, bad
             read_text(tmp_path, text, A)
 
 
+@pytest.mark.parametrize(("name", "good", "bad"), [("Good", "True", "False"), ("Status", "Good", "Bad")])
+def test_questionable_counts_beside_another_quality(tmp_path, name, good, bad):
+    rows = f"{T0},a,1,{good},False\n{T1},a,2,{good},True\n{T2},a,3,{bad},True\n"
+    read = read_text(tmp_path, f"time,tag,value,{name},Questionable\n{rows}", A)
+    assert read.rows == [[1], ["instrument_warning"], ["instrument_fault"]]
+
+
+@pytest.mark.parametrize("column", ["a", "value", "3"])
+def test_a_lone_tag_keeps_its_unit_and_quality_however_it_is_named(tmp_path, column):
+    text = f"time,tag,value,unit,quality\n{T0},a,1,cm,Good\n{T1},a,0,cm,Bad\n"
+    read = read_text(tmp_path, text, f'[channels]\na = {{ unit = "mm", column = "{column}" }}')
+    assert read.rows == [[10], ["instrument_fault"]]
+
+
+def test_a_reading_whose_quality_is_cut_off_is_not_good(tmp_path):
+    text = "time,a,a.quality,a.flags\n0,1,uncertain,x\n1,1,uncertain,x\n2,1,"
+    assert read_text(tmp_path, text, A).rows[-1] == ["unreadable"]
+    text = f"time,tag,value,quality\n{T2},a,1,Good\n{T1},a,1,Good\n{T0},a,0,"
+    assert read_text(tmp_path, text, A).rows == [["unreadable"], [1], [1]]
+
+
 def test_a_slow_tag_is_held_until_it_is_stale(tmp_path):
     text = "time,tag,value\n" + "".join(f"{t},a,1\n" for t in range(12)) + "0,b,5\n2,b,6\n"
     assert [row[1] for row in read_text(tmp_path, text).rows] == [5, 5, *[6] * 7, *["stale"] * 3]
@@ -224,6 +246,14 @@ def test_a_workbook_that_would_fill_the_memory_is_not_opened(tmp_path, monkeypat
 def test_a_result_that_was_uncertain_is_not_replayed_as_good(tmp_path):
     text = "time,a [mm],a.quality\n0,1,good\n1,2,uncertain\n2,,bad\n3,4,bad\n"
     assert read_text(tmp_path, text, A).rows == [[1], ["instrument_warning"], ["empty"], ["instrument_fault"]]
+
+
+@pytest.mark.parametrize(
+    ("good", "bad", "options"), [("Good", "Bad", {}), ("192", "24", {}), ("0", "1", {"good_quality": "0"})]
+)
+def test_a_columns_own_quality_is_read_as_a_historians(tmp_path, good, bad, options):
+    text = f"time,a,a.Quality\n0,1,{good}\n1,0,{bad}\n"
+    assert read_text(tmp_path, text, A, **options).rows == [[1], ["instrument_fault"]]
 
 
 @pytest.mark.parametrize("code", [9.9e37, float(np.float32(-999.9))])
