@@ -90,7 +90,7 @@ class Logbook:
 
     def entry(self, id: int) -> Entry | None:
         """None too if it was corrected or withdrawn."""
-        return next(iter(self._select(f"id = ? AND {_STANDS}", min(abs(id), _LATEST))), None)
+        return next(iter(self._select(f"id = ? AND {_STANDS}", max(0, min(id, _LATEST)))), None)
 
     def entries(
         self,
