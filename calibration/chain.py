@@ -1,6 +1,6 @@
 """The standards behind a calibration: their corrections, and their type B sources of error."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -160,9 +160,25 @@ class Chain:
     def all(self) -> list[Standard]:
         return [*self.reference, *self.bridges, *self.indication, *([self.bath] if self.bath else [])]
 
-    def resolution(self, unit: str) -> float:
-        """The coarsest among the reference standards."""
-        return max((each.resolution * scaling(each, unit)[0] for each in self.reference), default=0.0)
+    def _bridged(self, unit: str, references: Array) -> Iterator[tuple[Standard, str, Array, Array]]:
+        """Each bridge, the unit and the size of what it read, and the references' slopes against that."""
+        for bridge in self.bridges:
+            standard = next(each for each in self.reference if reads(bridge, each))
+            assert standard.curve
+            read = _indications(standard, unit, references)
+            slopes = standard.curve.shape().evaluate(read)[1] * scaling(standard, unit)[0]
+            yield bridge, standard.curve.indication_unit, read, slopes
+
+    def check_bridges(self, unit: str, references: Array) -> None:
+        for bridge, own, read, _ in self._bridged(unit, references):
+            check_covers(bridge, own, read.min(), read.max())
+
+    def resolution(self, unit: str, references: Array) -> float:
+        """The coarsest among the reference standards and their bridges."""
+        steps = [each.resolution * scaling(each, unit)[0] for each in self.reference]
+        for bridge, own, _, slopes in self._bridged(unit, references):
+            steps.append(bridge.resolution * scaling(bridge, own)[0] * float(np.abs(slopes).max()))
+        return max(steps, default=0.0)
 
     def carried(
         self, unit: str, shown: str, references: Array, indications: Array, slopes: Array
@@ -171,11 +187,7 @@ class Chain:
         uses = [(each, unit, references, np.ones(len(slopes))) for each in self.reference]
         uses += [(each, shown, indications, -slopes) for each in self.indication]
         found = [c for each, of, at, by in uses if each.curve for c in _carried(each, of, at, self.day, by)]
-        for bridge in self.bridges:
-            standard = next(each for each in self.reference if reads(bridge, each))
-            assert standard.curve
-            own, read = standard.curve.indication_unit, _indications(standard, unit, references)
-            by = standard.curve.shape().evaluate(read)[1] * scaling(standard, unit)[0]
+        for bridge, own, read, by in self._bridged(unit, references):
             if bridge.curve:
                 found += _carried(bridge, own, read, self.day, by)
             else:

@@ -96,11 +96,9 @@ def evaluate(
     """`common` are the type B errors. A stage that is not `final` may be too far gone to have a curve."""
     groups, chain = by_level(readings), chain or Chain()
     _refuse_strays(instrument, readings, groups, final)
-    grouped, reference_resolution = (
-        [[readings[i] for i in group] for group in groups],
-        chain.resolution(instrument.unit),
-    )
+    grouped = [[readings[i] for i in group] for group in groups]
     means = np.array([(p.reference, p.indication, _slope(instrument, p)) for p in map(summary, grouped)]).T
+    reference_resolution = chain.resolution(instrument.unit, means[0])
     carried = chain.carried(instrument.unit, instrument.indication_unit, *means)
     levels = [
         _level(

@@ -160,6 +160,8 @@ def _corrected(sheet: Worksheet, chain: Chain, readings: Sequence[Reading]) -> l
         for standard in standards:
             with _at(key):
                 check_covers(standard, of, values.min(), values.max())
+    with _at(REFERENCES):
+        chain.check_bridges(unit, middles[0])
     return readings
 
 

@@ -95,6 +95,24 @@ def test_a_platinum_thermometer_is_read_in_ohms_with_its_bridge(platinum):
     assert value["u"] == approx(math.sqrt(0.03**2 + by_bridge**2 + 0.01**2 / 12 / 5), rel=1e-3)
 
 
+def in_ohms(bench):
+    rows = [[at, way, pt100(t), shown] for at, way, t, shown in rows_of(lambda t: t)]
+    return bench.sheet(rows, [*HEADER[:2], "reference [ohm]", "indication"], reference_standards="PRT BRIDGE")
+
+
+def test_a_bridges_corrections_are_never_extrapolated(platinum):
+    (file := platinum.folder / "c.csv").write_text("reading,correction\n10,0.001\n100,0.01\n")
+    platinum.standard("BRIDGE", "ohm", 0.001, "--corrections", file)
+    assert "BRIDGE is certified from 10 to 100.01 ohm" in platinum.refused("record", in_ohms(platinum))
+
+
+def test_a_bridges_resolution_is_that_of_the_references(platinum):
+    platinum.standard("BRIDGE", "mohm", 1, "--resolution", 100)
+    platinum.ok("record", in_ohms(platinum))
+    step = 0.1 / (100.02 * (3.911e-3 - 60 * 5.9e-7))  # at 30 °C, where the thermometer is least sensitive
+    assert platinum.report(2).found.levels[2].u == approx(math.hypot(step, 0.01) / 12**0.5, rel=1e-3)
+
+
 def test_one_error_that_comes_by_two_ways_is_counted_as_one(platinum):
     platinum.record(rows_of(lambda t: t), reference_standards="PRT REF")
     assert platinum.value(20)["u"] == approx(0.06, rel=1e-3)
