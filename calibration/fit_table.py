@@ -1,7 +1,7 @@
 """A polynomial through a file of plain points."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,11 +9,11 @@ from ..config import Array
 from ..config.errors import FieldError
 from ..fusion.curves.fitting import Fit, fit_polynomial, least_squares, powers
 from ..records.tables import SmallTable, known_unit
-from ..records.tables.columns import fold
+from ..records.tables.columns import Column, fold
 
 _UNCERTAINTY = re.compile(r"u(?:95|c|exp|y)?%?(?:\(.*)?|.*(?:uncert|incert|expand|sigma).*")
 _EXPANDED = re.compile(r"^U(?![a-z]{2})|(?i:expand|95)")
-_STATED_K = re.compile(r"\bk ?= ?(\d+(?:[.,]\d+)?)")
+_STATED_K = re.compile(r"[,; ]{0,3}\bk ?= ?(\d+(?:[.,]\d+)?)[,; ]{0,3}")
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ def fit_table(
     if indication == reference:
         raise FieldError("reference_column", "is also the column of indications")
     x, y = table.numbers(indication), table.numbers(reference)
+    table.columns = tuple(map(_without_k, table.columns))
     others = [i for i in range(len(table.columns)) if i not in (indication, reference)]
     likely = [i for i in others if _UNCERTAINTY.fullmatch(fold(table.columns[i].name))]
     if u_column:
@@ -61,6 +62,14 @@ def fit_table(
     )
 
 
+def _without_k(column: Column) -> Column:
+    """The name and the unit of a header that has a coverage factor too, such as "U (Pa, k = 2)"."""
+    if not _STATED_K.search(column.label):
+        return column
+    rest = re.sub(r"\( *\)|\[ *\]", "", _STATED_K.sub("", column.label))
+    return replace(Column.of(rest), text=column.label)
+
+
 def _standard(table: SmallTable, column: int, reference: int, y: Array, k: float | None) -> Array:
     """The references' standard uncertainties."""
     own, unit = table.columns[column], table.columns[reference].unit
@@ -77,8 +86,7 @@ def _standard(table: SmallTable, column: int, reference: int, y: Array, k: float
     if own.unit == "%" != unit:
         u = table.numbers(column) / 100 * np.abs(y)
     else:
-        wanted = known_unit(unit) if unit and not _STATED_K.search(own.unit or "") else None
-        u = table.numbers(column, wanted, difference=True)
+        u = table.numbers(column, known_unit(unit) if unit else None, difference=True)
     if (u <= 0).any():
         raise table.error(
             f'column "{own.text}" must be greater than zero', table.lines[int(np.argmax(u <= 0))]

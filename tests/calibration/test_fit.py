@@ -102,6 +102,26 @@ def test_an_expanded_uncertainty_needs_its_coverage_factor(tmp_path, header, opt
     assert found["covariance"][1][1] == approx(0.1**2 / 2)
 
 
+@pytest.mark.parametrize(
+    ("header", "expanded"),
+    [
+        ("U [%, k=2]", "0.2 0.1 0.05"),
+        ("U (%) (k=2)", "0.2 0.1 0.05"),
+        ("U (Pa, k = 2)", "200 200 200"),
+        ("U (k=2, Pa)", "200 200 200"),
+        ("U (k=2) [Pa]", "200 200 200"),
+        ("U [Pa] (k=2)", "200 200 200"),
+        ("U [k=2]", "0.2 0.2 0.2"),
+        ("U (k=2)\n;[kPa];[Pa]", "200 200 200"),
+        ("U\n;[kPa];[Pa, k=2]", "200 200 200"),
+    ],
+)
+def test_a_coverage_factor_does_not_hide_the_unit_beside_it(tmp_path, header, expanded):
+    rows = "".join(f"{x};{100 * x};{u}\n" for x, u in zip((1, 2, 4), expanded.split(), strict=True))
+    found = json.loads(fitted(tmp_path, f"indication;reference [kPa];{header}\n{rows}").out)
+    assert found["covariance"][1][1] == approx(0.1**2 / (3 * np.var([1, 2, 4])))
+
+
 def test_named_columns_and_a_fit_through_the_origin(tmp_path):
     text = "U;Força\n" + "".join(f"{x};{x + 70}\n" for x in range(60, 71))
     options = ["--indication-column", "U", "--reference-column", "forca", "--through-origin"]
