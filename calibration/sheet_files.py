@@ -174,8 +174,9 @@ def filled(
         book.save(file := io.BytesIO())
         return file.getvalue()
 
+    if (separator := table.separator or " ") == " ":
+        raise table.error("cannot be filled in. Save it as CSV or as .xlsx")
     lines = list(Lines(InputFile(table.path), options.encoding))
-    separator = max(";\t,|", key=lines[header - 1].count)
     mark = (
         {"point": ".", "comma": ","}.get(options.decimal or "")
         or decimal_mark(table)

@@ -11,6 +11,7 @@ import numpy as np
 from ...config import Array, Fault, InputError, Unit
 from .columns import conversion, convert, matching
 from .dates import MOMENT, OrderUnknownError, parse_date, shown_order
+from .delimited import Delimited
 from .formats import open_grid
 from .grid import Doubtful, Exact, Grid, Note
 from .numerals import Numerals
@@ -40,6 +41,7 @@ class SmallTable:
         self.columns = grid.columns
         self.header_line = grid.header_line
         self.notes = grid.notes
+        self.separator = grid.separator if isinstance(grid, Delimited) else None
         self.rows: list[Row] = []
         self._grid = grid
         for block in grid.blocks(max(1, 50_000 // max(1, len(grid.columns)))):

@@ -86,6 +86,16 @@ def test_only_new_good_readings_count_and_the_sheet_keeps_its_dialect(bench):
     assert cells[:2, :2].ravel() == approx([10.013, 10.2, 15, 15.05])
 
 
+def test_commas_in_the_headers_are_not_taken_for_the_separator(bench):
+    sheet = bench.folder / "s.csv"
+    notes = sheet.read_text().partition("level [%]")[0]
+    header = "level, %;direction, way;nominal, °C;reference, °C;indication, °C;"
+    header += "reference as left, °C;indication as left, °C"
+    sheet.write_text(f"{notes}{header}\n0;up;10;10,01;10,21;;\n12,5;up;12,5;;;;\n")
+    capture(bench, ["12,51"], 2 * [([2858, 0], {})])
+    assert sheet.read_text().splitlines()[-1] == "12,5;up;12,5;12,51;12,65;;"
+
+
 def test_as_left_against_a_reference_channel(bench):
     scans = [([2832, 9], {}), ([2832, 99], {}), ([2835, 10], {})]
     _, _, cells = capture(bench, ["", "q"], scans, "--as-left", "--reference-channel", "ref")
