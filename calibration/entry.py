@@ -1,6 +1,6 @@
 """Entering instruments and results in the register, and the rules for doing so."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -177,8 +177,17 @@ def due_date(instrument: Instrument, day: date, stated: date | None, today: date
     return stated or times.months_after(day, instrument.interval)
 
 
-def prepare(register: Register, installed: Installed, report: Report, mistaken: int | None = None) -> Report:
-    """The report with its copies from the register, and its drift. It supersedes `mistaken`."""
+def prepare(
+    register: Register,
+    installed: Installed,
+    report: Report,
+    mistaken: int | None = None,
+    alongside: Sequence[Report] = (),
+) -> Report:
+    """The report with its copies from the register, and its drift. It supersedes `mistaken`.
+
+    `alongside` are the instrument's earlier sheets that are recorded with it, and are not in the register yet.
+    """
     tag = report.instrument.tag
     register.check_in_service(tag, report.date)
     if mistaken and (other := register.calibration(mistaken).report.instrument.tag) != tag:
@@ -197,6 +206,8 @@ def prepare(register: Register, installed: Installed, report: Report, mistaken: 
                 "supersedes",
                 "reason",
             )
+    if _evidence(report) in map(_evidence, alongside):
+        raise InputError(f"{tag}: the sheet of {report.date} is given twice")
     station = register.stations().get(report.instrument.station)
     copies: dict[str, Any] = {
         "station": station,
@@ -204,7 +215,7 @@ def prepare(register: Register, installed: Installed, report: Report, mistaken: 
     }
     copies["authoriser"] = register.entries(Person).get(report.conditions.authoriser)
     report = report.model_copy(update=copies | {"laboratory": register.laboratory(), "format": FORMAT})
-    return with_drift(report, [each.report for each in history if each.sound])
+    return with_drift(report, [*(each.report for each in history if each.sound), *alongside])
 
 
 def enter(

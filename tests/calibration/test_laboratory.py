@@ -88,6 +88,16 @@ def test_what_the_laboratory_refuses(approving, tmp_path):
     assert "when it is approved" in bench.refused("record", bench.sheet(), "--from", "2025-04-01")
 
 
+def test_sheets_of_one_command_show_drift_though_none_is_in_force(approving):
+    sheets = [
+        approving.sheet(rows_of(lambda t: t), date="2023-01-01"),
+        approving.sheet(rows_of(lambda t: t + 0.2), date="2024-01-01"),
+    ]
+    assert "U when due" in approving.ok("record", *sheets, "--dry-run")
+    approving.ok("record", *sheets)
+    assert approving.report(2).drift.rate == approx(0.2 / 365 * 365.25)
+
+
 def test_the_day_on_which_drift_reaches_the_tolerance(bench):
     bench.instrument("TT-1", "--tolerance", 0.5)
     bench.record(rows_of(lambda t: t), date="2023-01-01")

@@ -164,5 +164,5 @@ def test_a_standard_serves_with_the_certificate_of_the_day(bench):
 def test_a_dry_run_stores_nothing_and_a_sheet_is_stored_once(bench):
     sheet = bench.sheet()
     assert "Nothing was stored" in bench.ok("record", sheet, "--dry-run")
-    assert "already recorded" in bench.refused("record", sheet, sheet)
+    assert "is given twice" in bench.refused("record", sheet, sheet)
     assert json.loads(bench.ok("history", "TT-1", "--json")) == []

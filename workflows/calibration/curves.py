@@ -96,14 +96,18 @@ def record(
         raise FieldError("supersedes", "takes one sheet")
     mistake = (supersedes, reason) if supersedes and reason else None
     with register_of(rig, write=not dry_run) as register:
-        moment, done = takes_effect(rig, from_), []
+        moment, ready = takes_effect(rig, from_), list[Evaluated]()
         waits = bool((laboratory := register.laboratory()) and laboratory.approval)
         if waits and from_ is not None:
             raise FieldError("from", "a curve takes effect when it is approved. Give the time then")
         # Oldest first, so that each has the earlier ones for its drift.
         for installed, report in sorted(entries, key=lambda each: each[1].date):
-            report = prepare(register, installed, report, supersedes)
-            done.append((report, None if dry_run else enter(register, installed, report, moment, mistake)))
+            earlier = [other for held, other in ready if held.id == installed.id]
+            ready.append((installed, prepare(register, installed, report, supersedes, earlier)))
+        done = [
+            (report, None if dry_run else enter(register, installed, report, moment, mistake))
+            for installed, report in ready
+        ]
         tags = [report.instrument.tag for report, _ in done]
         effect = Effect() if dry_run or waits else effect_on(rig, register, moment, *tags)
         return Recorded(tuple(done), effect, waits)
