@@ -1,11 +1,11 @@
 """The budget of a value in the newest scan, worked out on a twin of the pipeline."""
 
-import math
 from typing import Any
 
 from ..fusion import Pipeline
 from ..fusion.uncertainty.budget import budget
 from ..records.scan import Scan, iso_time
+from ..workflows.explain_journal import agrees
 from .replies import RefusedError
 from .worker import Worker
 
@@ -21,18 +21,9 @@ class Budgets:
         if self._taken is None or self._taken[0] is not scan:
             self._taken = scan, self._pipeline.twin()
         found = await self._worker.run(budget, self._taken[1], scan.readings, name)
-        if not _agrees(found, scan.values[name]):
+        if not agrees(found, scan.values[name]):
             message = "the rig or a calibration has changed since the newest scan; ask again after the next"
             raise RefusedError(503, message, {"Retry-After": "1"})
         # A flag that judges a run of scans is the live pipeline's to raise.
         published = {key: scan.values[name][key] for key in ("quality", "flags")}
         return {"seq": scan.seq, "time": iso_time(scan.time)} | found | published
-
-
-def _agrees(found: dict[str, Any], published: dict[str, Any]) -> bool:
-    if found["value"] is None or published["quality"] == "bad":
-        return found["value"] is None and published["quality"] == "bad"
-    return all(
-        math.isclose(found[key], published[key], rel_tol=1e-9, abs_tol=1e-6 * published["u"])
-        for key in ("value", "u")
-    )

@@ -10,7 +10,7 @@ from ..config import InputError, Rig
 from ..config.errors import FieldError, suggestion
 from ..fusion.uncertainty import budget
 from ..fusion.uncertainty.budget import Data
-from ..fusion.uncertainty.monte_carlo import Outcome, Settings, monte_carlo
+from ..fusion.uncertainty.monte_carlo import Settings, monte_carlo
 from ..fusion.uncertainty.regions import first_order_region
 from ..fusion.uncertainty.review import Review
 from .evaluate import check_names, checked, review_last
@@ -21,7 +21,6 @@ MAX_NAMES = 20
 @dataclass(frozen=True)
 class Explanation:
     report: Data  # as `explain --json` prints it for several names
-    trials: Outcome | None
 
 
 def explain(
@@ -82,7 +81,7 @@ def explain(
         from ..reports.plots.budget import plot_report
 
         plot_report(plot, report, outcome)
-    return Explanation(report, outcome)
+    return Explanation(report)
 
 
 def _of_readings(rig: Rig, names: list[str], raw: Mapping[str, float]) -> tuple[Review, list[Data]]:

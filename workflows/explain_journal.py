@@ -55,7 +55,7 @@ def recall(rig: Rig, names: Sequence[str], which: int | Literal["latest"]) -> Re
     review, values, lost = Review(pipeline, scan.readings), [], []
     for name in names:
         value, published = explain(review, name), scan.values.get(name)
-        if published and not _agrees(value, published):
+        if published and not agrees(value, published):
             lost.append(name)
             value = _as_published(value, published, _why(review, name))
         elif published:
@@ -124,7 +124,7 @@ def _with_restarts(rig: Rig, averages: Sequence[Average], scans: Iterable[Scan])
         was_partial, was_alone = partial, alone
 
 
-def _agrees(value: Data, published: Data) -> bool:
+def agrees(value: Data, published: Data) -> bool:
     if value["value"] is None or published["quality"] == "bad":
         return value["value"] is None and published["quality"] == "bad" and "no_history" not in value["flags"]
     return all(

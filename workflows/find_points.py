@@ -9,7 +9,7 @@ from ..config.errors import FieldError
 from ..fusion import Unit
 from ..fusion.series.steady import find_steady
 from ..records.points import Window
-from .stretch import MAX_SCANS, MAX_VALUES, Run, new_readings, series_of
+from .stretch import Run, most_scans, new_readings, series_of
 
 MOST = 30_000_000  # scans times values
 
@@ -45,7 +45,7 @@ def find_windows(
         name: series_of(values[row], u[row], rig.points.tolerance.get(name)) for row, name in enumerate(units)
     }
     found, moved = find_steady(series, (time - time[0]) / 1e6, shortest)
-    longest, step = min(MAX_SCANS, MAX_VALUES // len(rig.plan.units)), int(np.median(np.diff(time)))
+    longest, step = most_scans(rig), int(np.median(np.diff(time)))
     ends = np.append(np.minimum(time[1:], time[:-1] + 2 * step), time[-1] + step)
     windows = [
         Window(f"P{n}", int(time[max(start, end - longest)]), int(ends[end - 1]))

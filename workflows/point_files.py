@@ -6,7 +6,6 @@ from typing import Any
 
 from ..config.errors import FieldError
 from ..records.points import PointTable
-from ..records.tables.options import DECIMALS, SEPARATORS
 from ..reports.language import speaking
 from ..reports.points import ENDINGS, WRITERS, Format, as_csv
 from .scan_output import FileStyle
@@ -26,13 +25,12 @@ def format_of(stated: Format | None, output: Path | None, separator: Any, decima
 def table_bytes(
     table: PointTable,
     format: str,
-    separator: str | None = None,
-    decimal: str | None = None,
+    separator: Any = None,
+    decimal: Any = None,
     language: str | None = None,
 ) -> bytes:
     if format == "csv":
-        separator = separator or ("semicolon" if decimal == "comma" else "comma")
-        return as_csv(table, SEPARATORS[separator], DECIMALS[decimal or "point"])
+        return as_csv(table, *FileStyle("csv", separator, decimal).marks)
     with speaking(language):
         return WRITERS[format](table)
 

@@ -40,6 +40,13 @@ class FileStyle:
                 "output_separator" if self.output_separator else "output_decimal", "is for CSV only"
             )
 
+    @property
+    def marks(self) -> tuple[str, str]:
+        """CSV's separator and decimal mark."""
+        decimal = self.output_decimal or "point"
+        separator = self.output_separator or ("semicolon" if decimal == "comma" else "comma")
+        return SEPARATORS[separator], DECIMALS[decimal]
+
 
 PLAIN_CSV = FileStyle()
 
@@ -59,8 +66,6 @@ def open_writer(
         elif style.format == "jsonl":
             writer = JsonLinesWriter(stream)
         else:
-            decimal = style.output_decimal or "point"
-            separator = style.output_separator or ("semicolon" if decimal == "comma" else "comma")
-            writer = CsvWriter(stream, layout, SEPARATORS[separator], DECIMALS[decimal], extra)
+            writer = CsvWriter(stream, layout, *style.marks, extra)
         yield writer
         writer.finish()

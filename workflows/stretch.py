@@ -112,8 +112,12 @@ def cut(runs: Iterable[Run], spans: Sequence[Span], reach: float = math.inf) -> 
     return [stretch(*each) if each[1] else None for each in zip(spans, inside, leads, strict=True)]
 
 
+def most_scans(rig: Rig) -> int:
+    return min(MAX_SCANS, MAX_VALUES // len(rig.plan.units))
+
+
 def check_size(rig: Rig, scans: float, field: str = "") -> None:
-    if scans > (most := min(MAX_SCANS, MAX_VALUES // len(rig.plan.units))):
+    if scans > (most := most_scans(rig)):
         raise FieldError(field, f"a window of this rig may have at most {most} scans. Take a shorter one")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -56,13 +57,6 @@ def read_unknowns(keys: Keys, guessed: bool) -> dict[str, Unknown]:
     return unknowns
 
 
-class _Asked(dict[str, Quantity]):
-    """Learns which names an expression uses."""
-
-    def __missing__(self, name: str) -> Quantity:
-        return self.setdefault(name, Quantity.exact(1.0))
-
-
 class Equations:
     """`names` has the `inputs` and then the `unknowns`. Arrays run over scans first."""
 
@@ -72,7 +66,8 @@ class Equations:
             raise keys.error(key, f'must be a list of 1 to {MAX_EQUATIONS} equations, as in ["a = b + c"]')
         own = {name: unknown.unit for name, unknown in unknowns.items()}
         self.terms = [_residual(keys, key, text, own) for text in texts]
-        used = [_Asked() for _ in self.terms]
+        # Each learns which names its equation asks for.
+        used = [defaultdict[str, Quantity](lambda: Quantity.exact(1.0)) for _ in self.terms]
         with np.errstate(all="ignore"):
             for term, asked in zip(self.terms, used, strict=True):
                 term.evaluate(asked)

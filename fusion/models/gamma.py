@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import some
 from ..context import Context
 from ..riser.attenuation import Beam
 from ..riser.fractions import elevation, unphysical
@@ -92,8 +91,7 @@ class Gamma(Model):
 
         critical, doubts = context.decide(f"{self.name}.counts", judge)
         for word, scans in (doubts | {"unphysical": unphysical(self.name, fraction, context)}).items():
-            if some(scans):
-                fraction, density = fraction.flagged(word, scans), density.flagged(word, scans)
+            fraction, density = fraction.flagged(word, scans), density.flagged(word, scans)
         # The limit is in doubt, or bad, for the same reasons as what it was worked out from.
         limit = Quantity(critical, flags=combine(rate.flags, beam.unattenuated.flags))
         limit = limit.spoiled("few_counts", np.isinf(critical))

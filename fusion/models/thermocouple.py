@@ -9,6 +9,7 @@ import thermocouple_its90
 from ..arrays import Array, Mask
 from ..context import Context
 from ..curves.base import outside
+from ..properties.water import ICE
 from ..uncertainty.numerical import interpolate
 from ..uncertainty.quantity import Quantity
 from ..uncertainty.sources import Source
@@ -16,7 +17,6 @@ from ..units import CURRENT, POWER, TEMPERATURE, Unit
 from .base import Keys, Model, is_amount
 from .state import limited, temperature_input
 
-ICE = 273.15
 ROUNDING = 0.5e-6  # of NIST's tables, in V
 B_FROM = 250.0  # below this, type B's voltage is too flat to invert
 COLD_JUNCTIONS = (ICE - 200, ICE + 200)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..context import Context
+from ..curves.base import outside
 from ..uncertainty.numerical import interpolate
 from ..uncertainty.quantity import Quantity
 from ..units import FREQUENCY, NONE, VOLUME
@@ -51,9 +52,9 @@ class Turbine(Model):
         if self.curve is not None:
             frequency = abs(context[self.frequency.name])
             frequencies, multiples = self.curve
-            outside = (frequency.value < frequencies[0]) | (frequency.value > frequencies[-1])
+            beyond = outside(frequency.value, frequencies[0], frequencies[-1])
             k *= interpolate(frequency, frequencies, multiples)
-            k = k.flagged("extrapolated", outside & ~self.frequency.zone(context).cut)
+            k = k.flagged("extrapolated", beyond & ~self.frequency.zone(context).cut)
         return self.fluid.flows(pulses / k, context)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..arrays import Array
+from ..curves.base import outside
 from ..models.metering import NEAR_ZERO, circle
 from ..models.pitot import point_velocity
 from ..uncertainty.numerical import interpolate
@@ -235,8 +236,8 @@ def _velocity(dp: Quantity, setup: TraverseSetup, own: str = "") -> Quantity:
         for _ in range(30):
             reynolds = coefficient * ideal * (setup.density * curve.length / curve.viscosity)
             coefficient = interpolate(reynolds, curve.reynolds, curve.coefficients)
-        outside = (reynolds.value < curve.reynolds[0]) | (reynolds.value > curve.reynolds[-1])
-        coefficient = coefficient.flagged("extrapolated", outside)
+        beyond = outside(reynolds.value, curve.reynolds[0], curve.reynolds[-1])
+        coefficient = coefficient.flagged("extrapolated", beyond)
     else:
         coefficient = Quantity.exact(curve)
     coefficient += setup.error("coefficient", float(coefficient.value[0]), own)

@@ -23,7 +23,6 @@ _SINGULAR = 1e-20
 
 @dataclass(frozen=True)
 class Weights:
-    names: tuple[str, ...]
     weights: Array  # by input and scan; zero for an input left out, NaN where there is no estimate
     flags: Flags
 
@@ -59,7 +58,7 @@ def weighted_mean(inputs: Mapping[str, Quantity], variances: Sequence[Array]) ->
     inverse = np.where(usable, 1 / stacked(variances), 0.0)
     total = np.add.reduce(inverse)
     flags = {} if every(usable) else _missing(inputs, usable)
-    return Weights(tuple(inputs), inverse / total, flags), total**-0.5
+    return Weights(inverse / total, flags), total**-0.5
 
 
 def merge(inputs: Mapping[str, Quantity], name: str = "merge") -> Quantity:
@@ -118,7 +117,7 @@ def weigh(inputs: Mapping[str, Quantity], aligned: tuple[Basis, Array] | None = 
                 variance * np.where(failed, chi2, 0) / np.maximum(dof, 1), (farthest / 2) ** 2
             )
             widening[failed] = np.sqrt((widened - variance)[failed])
-    return Merged(names, weights, flags, chi2, dof, widening)
+    return Merged(weights, flags, chi2, dof, widening)
 
 
 def _missing(names: Iterable[str], usable: Mask) -> dict[str, Mask]:

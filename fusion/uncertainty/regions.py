@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from scipy.special import chdtri, fdtri
 
-Data = dict[str, Any]
+from .budget import Data
 
 
 def region(names: Sequence[str], centre: Sequence[float], u: Sequence[float], r: float, k: float) -> Data:

@@ -1,12 +1,12 @@
 // What the calibration screens share.
 
 import { address, get } from "./api.js";
-import { button } from "./dialogs.js";
+import { button, note } from "./dialogs.js";
 import { html, table } from "./dom.js";
 import { field, write } from "./forms.js";
 import { day, decimal, language, t } from "./words.js";
 
-export { button };
+export { button, note };
 
 const spoken = (path) => `${path}${path.includes("?") ? "&" : "?"}language=${language}`;
 export const ask = (path) => get(spoken(`panel/cal/${path}`));
@@ -16,7 +16,6 @@ export const link = (path) => address(spoken(path));
 /** For an input. */
 export const typed = (number) => (number === null || number === undefined ? "" : decimal(String(Number(number.toPrecision(10)))));
 export const dated = (iso) => (iso ? day(iso) : "—");
-export const note = (...children) => html("p", { class: "note" }, ...children);
 export const scrolled = (headings, rows) => html("div", { class: "scroll" }, table(headings, rows));
 export const degrees = (text) => text.replace(/\bdeg([CF])\b/g, "°$1");
 export const grid = ({ headers, rows }) => scrolled(headers.map(degrees), rows);

@@ -21,7 +21,7 @@ export function ask(title, action, fields, send, ...more) {
   });
 }
 
-export const note = (text) => html("p", { class: "note" }, text);
+export const note = (...children) => html("p", { class: "note" }, ...children);
 
 export function choice(options, chosen, attributes = {}) {
   const select = html("select", attributes, options.map(([value, text]) => html("option", { value }, text)));

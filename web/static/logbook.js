@@ -50,10 +50,10 @@ export function withdrawal(book, id, text) {
   return html("div", { class: "tools" }, node, problem, note(t("The logbook keeps what it said before.")));
 }
 
-export function writeNote(book, { at, corrects } = {}) {
+export function writeNote(book, { corrects } = {}) {
   const text = html("textarea", { rows: 3, maxlength: 4000 }, corrects?.text);
   const send = (values) => write("api/v1/notes", { ...values, corrects: corrects?.id });
-  const time = field("at", t("Time, if not now"), { placeholder: "14:05", value: at });
+  const time = field("at", t("Time, if not now"), { placeholder: "14:05" });
   const more = corrects && withdrawal(book, corrects.id, t("Withdraw the note"));
   const title = corrects ? t("Correct a note") : t("Write a note");
   ask(title, t("Save"), [field("text", t("Note"), text), !corrects && time], send, more).then(book.refresh);
