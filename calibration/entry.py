@@ -186,7 +186,7 @@ def prepare(
 ) -> Report:
     """The report with its copies from the register, and its drift. It supersedes `mistaken`.
 
-    `alongside` are the instrument's earlier sheets that are recorded with it, and are not in the register yet.
+    `alongside` are the instrument's earlier sheets of the same command, which are not in the register yet.
     """
     tag = report.instrument.tag
     register.check_in_service(tag, report.date)
