@@ -15,7 +15,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, every
 from .budget import Data, explain, number
 from .regions import region
 from .review import Review
@@ -64,9 +64,7 @@ class Outcome:
     summaries: list[Data]  # as `explain --json` prints them
     histograms: list[tuple[Array, Array] | None]  # probability densities, and the edges of their bins
     correlation: Matrix
-    regions: dict[
-        tuple[int, int], Data
-    ]  # for pairs of names: the ellipse that holds the coverage probability
+    regions: dict[tuple[int, int], Data]  # for pairs: the ellipse that holds the coverage probability
     sample: Array  # the first few trials, by name
     covariance: Matrix
 
@@ -256,14 +254,14 @@ def _joint(
 ) -> tuple[Matrix, Matrix, dict[tuple[int, int], Data]]:
     """Correlations, covariances and regions, over the trials on which every value that is ever defined is."""
     rows = [i for i, values in enumerate(stored) if not all(np.isnan(c).all() for c in _chunks(values))]
+    masks = (~np.isnan(chunk[rows]).any(axis=0) for chunk in _chunks(stored))
+    defined = [slice(None) if every(mask) else mask for mask in masks]
 
-    defined = [~np.isnan(chunk[rows]).any(axis=0) for chunk in _chunks(stored)]
-
-    def whole() -> Iterator[Array]:
-        return (chunk[rows][:, kept] for chunk, kept in zip(_chunks(stored), defined, strict=True))
+    def whole(of: Sequence[int] = rows) -> Iterator[Array]:
+        return (chunk[of][:, kept] for chunk, kept in zip(_chunks(stored), defined, strict=True))
 
     correlations, covariances = np.full((2, len(stored), len(stored)), np.nan)
-    count, regions = sum(chunk.shape[1] for chunk in whole()), {}
+    count, regions = sum(chunk.shape[1] for chunk in whole(rows[:1])), {}
     if rows and count > 2:
         origin = next(chunk[:, :1] for chunk in whole() if chunk.size)
         mean = origin + sum((chunk - origin).sum(axis=1, keepdims=True) for chunk in whole()) / count
@@ -277,10 +275,11 @@ def _joint(
             if not abs(r := float(correlations[i, j])) < 1 - 1e-9:
                 continue
             # JCGM 102, 7.7.2: the ellipse has the covariance's shape, and the size that holds the trials.
-            at = 0
-            for chunk, kept in zip(_chunks(stored), defined, strict=True):
-                x, y = (chunk[[i, j]][:, kept] - mean[pair]) / u[pair, None]
-                distances[at : (at := at + len(x))] = (x * x - 2 * r * x * y + y * y) / (1 - r * r)
+            at, across = 0, math.sqrt(1 - r * r)
+            whitening = np.array([[1, 0], [-r / across, 1 / across]]) / u[pair]
+            for chunk in whole([i, j]):
+                x, y = np.square(whitening @ (chunk - mean[pair]))
+                distances[at : (at := at + len(x))] = x + y
             distances.partition(held)
             regions[i, j] = region(
                 (names[i], names[j]), mean[pair, 0].tolist(), u[pair].tolist(), r, math.sqrt(distances[held])
