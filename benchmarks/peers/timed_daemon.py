@@ -7,11 +7,15 @@ from collections import Counter
 
 from rigfuse.cli.main import main
 from rigfuse.daemon.outputs.mqtt_link import Client
+from rigfuse.daemon.polling import Acquisition, Poller
+from rigfuse.drivers.link import _Connection
 from rigfuse.fusion import Pipeline
 from rigfuse.records.journal.writer import Journal
 from rigfuse.records.scan import Scan
 
 STAGES = {
+    "sending the requests": [(Poller, "ask")],
+    "taking the replies": [(_Connection, "data_received"), (Acquisition, "_gather")],
     "calibration and uncertainty": [(Pipeline, "evaluate")],
     "the journal, with its syncs": [(Journal, "extend"), (Journal, "maintain")],
     "JSON": [(Scan.json, "func"), (Scan, "stamped")],
@@ -43,5 +47,5 @@ try:
     main()
 finally:
     total = marks[1] - marks[0]
-    parts = {"polling, and the event loop": total - spent.total()} | {stage: spent[stage] for stage in STAGES}
+    parts = {stage: spent[stage] for stage in STAGES} | {"the event loop and the rest": total - spent.total()}
     print(json.dumps({stage: seconds / total for stage, seconds in parts.items()}))
