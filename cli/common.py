@@ -82,18 +82,20 @@ def show(*things: RenderableType) -> None:
 
 
 @contextmanager
-def progress_bar(what: str, counted: bool = False) -> Iterator[Callable[[float, float], None]]:
-    """Gives a function that takes how much is done, and of how much. It draws only on a terminal."""
-    if not sys.stderr.isatty():
-        yield lambda done, of: None
+def progress_bar(what: str, counted: bool = False, hidden: bool = False) -> Iterator[Callable[..., None]]:
+    """Gives a function of how much is done, of how much, and any new words. It draws only on a terminal."""
+    if hidden or not sys.stderr.isatty():
+        yield lambda *_: None
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
     columns = *Progress.get_default_columns(), *[MofNCompleteColumn()] * counted
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(what, visible=False)
-        yield lambda done, of: bar.update(task, completed=done, total=of, visible=True)
+        yield lambda done, of, words=what: bar.update(
+            task, completed=done, total=of, description=words, visible=True
+        )
 
 
 @contextmanager

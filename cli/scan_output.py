@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import tzinfo
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO, Literal
 
 import typer
 
+from .common import progress_bar
 from .table_options import parse_moment
 
 if TYPE_CHECKING:
@@ -55,14 +55,5 @@ def time_range(
 @contextmanager
 def progress(stream: BinaryIO | None) -> Iterator[Callable[[float, int], None]]:
     """Gives a function that takes the share done and the rows. It draws only on a terminal."""
-    if not sys.stderr.isatty() or (stream and stream.isatty()):
-        yield lambda done, rows: None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
-
-    columns = BarColumn(), TaskProgressColumn(), "{task.fields[rows]:,} rows", TimeRemainingColumn()
-    console = Console(stderr=True)
-    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("", total=1, rows=0)
-        yield lambda done, rows: bar.update(task, completed=done, rows=rows)
+    with progress_bar("", hidden=bool(stream and stream.isatty())) as show:
+        yield lambda done, rows: show(done, 1, f"{rows:,} rows")
