@@ -92,8 +92,11 @@ def evaluate(register: Register, sheet: Worksheet) -> Report:
             with _at(key):
                 scaling(standard, instrument.indication_unit if key == METERS else instrument.unit)
     chain = Chain(named[REFERENCES], named[METERS], next(iter(named[BATH]), None), bridges, sheet.day)
+    # An indication is no finer than the meter that read it.
+    steps = [each.resolution * scaling(each, instrument.indication_unit)[0] for each in chain.indication]
+    as_read = instrument.model_copy(update={"resolution": max([instrument.resolution, *steps])})
     standards, found, left = (_at_fixed_points if instrument.sub_range else _by_comparison)(
-        register, sheet, chain
+        register, replace(sheet, instrument=as_read), chain
     )
     return Report(
         instrument=instrument,

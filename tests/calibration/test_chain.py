@@ -130,6 +130,13 @@ def test_an_electrical_output_must_name_its_meter(bench):
     assert "reference standards,REF\nindication standards,DMM" in sheet.read_text()
 
 
+def test_an_indication_is_no_finer_than_its_meter(bench):
+    bench.instrument("TT-2", "--indication-unit", "mA", "--indication-range", 4, 20, "--resolution", 0.0001)
+    bench.standard("DMM", "uA", 1, "--resolution", 20)
+    bench.record(rows_of(lambda t: 4 + 0.8 * (t - 10)), tag="TT-2", indication_standards="DMM")
+    assert bench.report().found.levels[2].u == approx(0.02 / 0.8 / 12**0.5, rel=1e-3)
+
+
 def test_a_baths_gradients_are_between_its_sensors_means(bench):
     swing = np.array([-0.01, 0, 0.01, 0])
     sensors = {"radial": (0, 0.002, 0.004), "axial": (0, 0.006), "stability": (0, 0.05)}
