@@ -15,7 +15,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Array, every
+from ..arrays import Array
 from .budget import Data, explain, number
 from .regions import region
 from .review import Review
@@ -255,7 +255,7 @@ def _joint(
     """Correlations, covariances and regions, over the trials on which every value that is ever defined is."""
     rows = [i for i, values in enumerate(stored) if not all(np.isnan(c).all() for c in _chunks(values))]
     masks = (~np.isnan(chunk[rows]).any(axis=0) for chunk in _chunks(stored))
-    defined = [slice(None) if every(mask) else mask for mask in masks]
+    defined = [slice(None) if mask.all() else mask for mask in masks]
 
     def whole(of: Sequence[int] = rows) -> Iterator[Array]:
         return (chunk[of][:, kept] for chunk, kept in zip(_chunks(stored), defined, strict=True))
