@@ -6,8 +6,9 @@ import numpy as np
 from harness import QUICK, peer, report, scratch, started
 
 from rigfuse.config import load_rig
+from support import DATA
 from support.processes import RIGFUSE
-from support.rigs import example
+from support.rigs import example_text, on_free_ports
 from support.servers import Mosquitto
 from support.subscriber import Subscriber
 from support.waiting import wait_for
@@ -28,38 +29,39 @@ def arrivals(command, broker, log):
         return timer.messages[WARM_UP:]
 
 
-def main():
+def percentiles(broker, folder, rigs):
+    """The median and the 99th percentile in ms, for the relay and then for each rig. They share devices."""
+    port = load_rig(rigs[0]).devices["pt1"].table.url.endpoint.port
+    relay = peer("relay", PERIOD, port, folder / "ports", broker.port)
+    commands = [relay, *([*RIGFUSE, "run", rig] for rig in rigs)]
+    arrived = [[] for _ in commands]
+    with started(peer("timed_simulator", rigs[0]), folder / "simulator.log"):
+        wait_for((folder / "ports/level").exists)
+        for _ in range(ROUNDS):
+            for times, command in zip(arrived, commands, strict=True):
+                times += arrivals(command, broker, folder / "log")
+    replies = np.array((folder / "simulator.log").read_text().partition("replies ")[2].split(), float)
+    return [np.percentile(t - replies[np.searchsorted(replies, t) - 1], [50, 99]) * 1000 for t in arrived]
+
+
+def measure(title, text):
     with scratch() as folder, Mosquitto(folder / "broker") as broker:
-        rig = example("holdup", folder, f'[mqtt]\nurl = "{broker.url}"')
-        rig.write_text(rig.read_text().replace('"100 ms"', f'"{PERIOD} s"'))
+        text = on_free_ports(text.partition("# ---- Outputs")[0]).replace('"100 ms"', f'"{PERIOD} s"')
+        text += f'[mqtt]\nurl = "{broker.url}"'
+        rigs = folder / "sole.toml", folder / "rig.toml"
         # The relay does not listen for a second master either.
-        sole = folder / "sole.toml"
-        sole.write_text(rig.read_text().replace("[devices.pt2]", "[devices.pt2]\nsole_master = true"))
-        port = load_rig(rig).devices["pt1"].table.url.endpoint.port
-        ours, theirs = [], []
-        with started(peer("timed_simulator", rig), folder / "simulator.log"):
-            wait_for((folder / "ports/level").exists)
-            for _ in range(ROUNDS):
-                theirs += arrivals(
-                    peer("relay", PERIOD, port, folder / "ports", broker.port), broker, folder / "log"
-                )
-                ours += arrivals([*RIGFUSE, "run", sole], broker, folder / "log")
-            listening = arrivals([*RIGFUSE, "run", rig], broker, folder / "log")
-        replies = np.array((folder / "simulator.log").read_text().partition("replies ")[2].split(), float)
+        rigs[0].write_text(text.replace("[devices.pt2]", "[devices.pt2]\nsole_master = true"))
+        rigs[1].write_text(text)
+        relay, ours, listening = percentiles(broker, folder, rigs)
 
-    def percentiles(arrived):
-        return np.percentile(arrived - replies[np.searchsorted(replies, arrived) - 1], [50, 99]) * 1000
-
-    ours, theirs = percentiles(ours), percentiles(theirs)
-    report("bare relay: median and 99th percentile, ms", f"{theirs[0]:.2f}, {theirs[1]:.2f}")
+    print(title)
+    report("bare relay: median and 99th percentile, ms", f"{relay[0]:.2f}, {relay[1]:.2f}")
     report("rigfuse: the same", f"{ours[0]:.2f}, {ours[1]:.2f}")
-    report(
-        "99th percentile, times the relay's", f"{ours[1] / theirs[1]:.1f}", "≤ 5", ours[1] <= 5 * theirs[1]
-    )
-    median, worst = percentiles(listening)
-    report("without sole_master: median and 99th percentile, ms", f"{median:.2f}, {worst:.2f}")
-    report("  99th percentile, times the relay's", f"{worst / theirs[1]:.1f}")
+    report("99th percentile, times the relay's", f"{ours[1] / relay[1]:.1f}", "≤ 5", ours[1] <= 5 * relay[1])
+    report("without sole_master: median and 99th percentile, ms", f"{listening[0]:.2f}, {listening[1]:.2f}")
+    report("  99th percentile, times the relay's", f"{listening[1] / relay[1]:.1f}")
 
 
 if __name__ == "__main__":
-    main()
+    measure("the holdup example", example_text("holdup"))
+    measure("with constant densities", (DATA / "released/0.1.0/holdup.toml").read_text())
