@@ -45,9 +45,7 @@ _TIMES = {
     "time_unit": _option(str, "Of a time that is a number, such as ms or min.", metavar="UNIT"),
     "tag_column": _option(str, "In a file with a row for each tag, their column; or none.", metavar="NAME"),
     "value_column": _option(str, "In such a file, the column of values.", metavar="NAME"),
-    "good_quality": _option(
-        str, "In such a file, the qualities that are good, such as 0,192.", metavar="LIST"
-    ),
+    "good_quality": _option(str, "The good ones in a column of qualities, such as 0,192.", metavar="LIST"),
     "time_zone": _option(
         str,
         "Of times that name none, such as America/Recife or -03:00. By default the rig's, or UTC.",

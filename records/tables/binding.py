@@ -23,7 +23,6 @@ class Binding:
     offset: float = 0.0
     units: tuple[str | None, ...] = ()  # that a cell may have after its number
     codes: tuple[float, ...] = ()  # the channel's `invalid`
-    quality: int | None = None  # the column of its qualities, in a file of results
 
     def raw(self, values: Array) -> Array:
         """A code stays a code, whether the logger wrote it as it came or converted it like a reading."""
@@ -51,8 +50,7 @@ def bind(rig: Rig, grid: Grid) -> list[Binding]:
                 grid.header_line,
             )
         try:
-            quality = grid.find(f"{grid.columns[index].name}.quality")
-            bindings.append(replace(_binding(rig, name, grid, index, quality is not None), quality=quality))
+            bindings.append(_binding(rig, name, grid, index))
         except ValueError as error:
             raise grid.source.error(
                 f'column "{grid.columns[index].label}" {error}', grid.header_line
@@ -60,10 +58,10 @@ def bind(rig: Rig, grid: Grid) -> list[Binding]:
     return bindings
 
 
-def _binding(rig: Rig, name: str, grid: Grid, index: int, is_result: bool) -> Binding:
+def _binding(rig: Rig, name: str, grid: Grid, index: int) -> Binding:
     table, column = rig.channels[name], grid.columns[index]
     scaled = (table.scale, table.offset) != (1, 0)
-    if (scaled or table.curve or table.calibration) and is_result:
+    if (scaled or table.curve or table.calibration) and grid.find(f"{column.name}.quality") is not None:
         raise ValueError(
             f"holds results, which channel {name} would scale or calibrate a second time. "
             "Replay the original recording, or a file from `rigfuse export`"

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from ...config import Array, Unit
@@ -140,12 +140,9 @@ def conversion(
             return given.factor / wanted.factor * base_ratio(given, wanted, bases or {}), 0.0
         except ValueError as error:
             raise ValueError(f"is in {written}, which {error}") from None
-    if given.dimension != wanted.dimension:
-        raise ValueError(f"is in {written}, which cannot be converted to {wanted.text}")
     if (given.gauge and wanted.absolute) or (wanted.gauge and given.absolute):
         raise ValueError(f"is in {written}, and the atmosphere's pressure lies between it and {wanted.text}")
-    shifted = not (difference or given.difference or wanted.difference)
-    return given.factor / wanted.factor, shifted * (given.offset - wanted.offset) / wanted.factor
+    return replace(given, text=written, difference=difference or given.difference).conversion(wanted)
 
 
 def convert(values: Array, factor: float, offset: float) -> Array:

@@ -16,6 +16,7 @@ from .heading import filled
 from .numerals import Numerals
 from .options import TableOptions
 from .times import Times
+from .validity import qualities_beside
 
 _SAMPLE_CELLS = 200_000
 _COMPANIONS = (RAW, FAULT, AGE, FRESH, SCALING, ".u", ".expanded", ".quality", ".flags")
@@ -53,15 +54,11 @@ def draft_rig(path: Path, options: TableOptions) -> str:
 
     exported = Exported.wrote(grid)
     texts = {column.text for column in grid.columns}
+    spent = {*times.columns, *grid.spent, *qualities_beside(grid, options, (), lambda *_: None)}
     names: list[str] = []
     chosen: list[int] = []
     for i, column in enumerate(grid.columns):
-        if (
-            i in times.columns
-            or i in grid.spent
-            or column.name == "X_Value"
-            or column.name.endswith(_COMPANIONS)
-        ):
+        if i in spent or column.name == "X_Value" or column.name.endswith(_COMPANIONS):
             continue
         if exported and column.name + FAULT not in texts:
             continue

@@ -18,7 +18,7 @@ from .numerals import Numerals
 from .options import NO_OPTIONS, TableOptions
 from .time_columns import looks_like_time
 from .times import Times
-from .validity import Qualities
+from .validity import Qualities, qualities_beside
 
 # A block has about this many published values, or cells if those are more.
 BLOCK_VALUES = 1 << 16
@@ -42,9 +42,6 @@ class Recording:
         self._numerals = Numerals(grid, options)
         self._exported = Exported(rig, grid, self._numerals, scaling) if Exported.wrote(grid) else None
         self._bindings = [] if self._exported else bind(rig, grid)
-        self._qualities = {
-            b.column: Qualities(grid, b.quality, options) for b in self._bindings if b.quality is not None
-        }
         self._taken = self._exported.columns if self._exported else [b.column for b in self._bindings]
         grid.select(self._taken)
         if apart := grid.apart(self._taken):
@@ -58,6 +55,11 @@ class Recording:
         # Whether it is an export that will not come out as it was published. Known from the first part on.
         self.unfaithful = bool(self._exported and self._exported.spans_a_change)
         self._spoilt: set[str] = set()
+        self._qualities: dict[int, list[Qualities]] = {}
+        found = {} if self._exported else qualities_beside(grid, options, self._taken, self._remark)
+        for qualities, columns in found.values():
+            for column in columns:
+                self._qualities.setdefault(column, []).append(qualities)
 
     def __iter__(self) -> Iterator[Part]:
         grid, count = self._grid, 0
@@ -143,7 +145,7 @@ class Recording:
             self._spoilt.add(name)
             cell = str(cells[rows[0]]).strip()[:40]
             self._remark(f'the first unreadable cell of "{name}" is {cell!r}', block.lines[rows[0]])
-        if qualities := self._qualities.get(binding.column):
+        for qualities in self._qualities.get(binding.column, ()):
             faults = qualities.added_to(faults, block)
         return binding.raw(values), faults
 

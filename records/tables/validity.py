@@ -1,6 +1,7 @@
 """What a historian's column of qualities says of each reading."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -29,13 +30,19 @@ QUESTIONABLE = "questionable"  # a column that may stand beside one of those
 _OPC_GOOD = {"192", "216"}  # OPC DA's, beside which a low code is a bad one
 _GOOD = {"ok", "okay", "boa", "bom", "valid", "valido", "valida", "normal", "true", "verdadeiro"}
 _UNCERTAIN = ("uncertain", "questionable", "doubtful", "incert", "duvidos", "substituted")
+_FORCED = re.compile("overrid|substitut|manual")
+_OPC_OVERRIDE, _OPC_LOW_OR_HIGH = 216, (1, 2)
+_KINDS = "|".join((*NAMES, QUESTIONABLE))
+_AFTER, _BEFORE = re.compile(f"(?P<of>.*?)(?P<kind>{_KINDS})"), re.compile(f"(?P<kind>{_KINDS})(?P<of>.+)")
 
 
 class Qualities:
     """One column of them, a block at a time."""
 
-    def __init__(self, grid: Grid, index: int, options: TableOptions) -> None:
+    def __init__(self, grid: Grid, index: int, options: TableOptions, kind: str = "") -> None:
+        """`kind` is one of NAMES, where the column's own name has more than that."""
         self._source, self._index, self._name = grid.source, index, grid.columns[index].text
+        self._kind = kind or self._name
         self._good = {fold(word) for word in (options.good_quality or "").split(",")} - {""}
         self._faults: dict[str, int] = {}
 
@@ -45,7 +52,7 @@ class Qualities:
         opc = _OPC_GOOD.intersection(map(str.strip, {*cells, *self._faults}))
         for cell in sorted(set(cells) - self._faults.keys()):
             try:
-                self._faults[cell] = _fault_of("opcquality" if opc else self._name, cell, self._good)
+                self._faults[cell] = _fault_of("opcquality" if opc else self._kind, cell, self._good)
             except ValueError:
                 raise self._source.error(
                     f'"{self._name}" has {quoted(sorted(set(cells))[:8])}, and which of these is good '
@@ -59,6 +66,48 @@ class Qualities:
         return np.where(spoilt(faults) | (stated == 0), faults, stated)
 
 
+def qualities_beside(
+    grid: Grid, options: TableOptions, read: Collection[int], remark: Callable[[str, None], None]
+) -> dict[int, tuple[Qualities, Sequence[int]]]:
+    """A file's columns of qualities, each with those that it speaks for. None is among the `read` ones."""
+    names = ["".join(words_of(column.name)) for column in grid.columns]
+    named = {i: m for i, name in enumerate(names) if (m := _AFTER.fullmatch(name) or _BEFORE.fullmatch(name))}
+    places: dict[str, list[int]] = {}
+    for i, name in enumerate(names):
+        places.setdefault(name, []).append(i)
+    found, first = {}, None
+    for i, parts in named.items():
+        of, kind = parts["of"], parts["kind"]
+        if of:
+            own = [index for end in ("", "value", "valor") for index in places.get(of + end, ())]
+            # Channels "t" and "T" each have their own.
+            own = [n for n in own if grid.columns[i].name == f"{grid.columns[n].name}.quality"] or own
+        elif len(alike := places[kind]) == 1:
+            own = range(len(names))
+        else:
+            own = range(max((other for other in alike if other < i), default=0), i)
+        if i in read or not own:
+            continue
+        text = grid.columns[i].text
+        first = first or next(filter(len, grid.blocks(max(1, 20_000 // len(names)))), None)
+        stated = options.good_quality or text.lower().endswith(".quality")
+        if stated or (first and _are_qualities(kind, first.texts(i))):
+            found[i] = Qualities(grid, i, options, kind), own
+        elif kind != "status":
+            remark(f'"{text}" may hold qualities, and was not used. --good-quality names the good ones', None)
+    return found
+
+
+def _are_qualities(kind: str, cells: Collection[str]) -> bool:
+    """The name is not enough: a quality may be steam's, and a status a pump's."""
+    words = {fold(cell) for cell in cells} - {""}
+    if kind == QUESTIONABLE or any(word.startswith(("good", "bad", "ruim", *_UNCERTAIN)) for word in words):
+        return True
+    if "valid" in kind or "good" in kind:
+        return words <= {"0", "1", "false", "falso"} or bool(words & _GOOD)
+    return kind in ("opcquality", "statuscode") or (kind != "status" and bool(words & (_GOOD | _OPC_GOOD)))
+
+
 def _fault_of(column: str, cell: str, good: Collection[str]) -> Fault:
     """Raises ValueError for a code that is good in one system and bad in another."""
     word, column = fold(cell), fold(column)
@@ -68,7 +117,7 @@ def _fault_of(column: str, cell: str, good: Collection[str]) -> Fault:
         return Fault.NONE if word in good else Fault.INSTRUMENT_FAULT
     # Whole words, or "Bomba parada" and "Validation failed" would be good. OPC has many that begin "Good".
     if not word or word.startswith("good") or _GOOD.intersection(words_of(cell)[:1]):
-        return Fault.NONE
+        return Fault.INSTRUMENT_WARNING if _FORCED.search(word) else Fault.NONE
     if word.startswith(_UNCERTAIN):
         return Fault.INSTRUMENT_WARNING
     try:
@@ -78,8 +127,10 @@ def _fault_of(column: str, cell: str, good: Collection[str]) -> Fault:
     if "valid" in column or "good" in column:
         return Fault.NONE if code == 1 else Fault.INSTRUMENT_FAULT
     # OPC UA has 0 for good, and OPC DA 192.
+    if code & ~3 == _OPC_OVERRIDE:
+        return Fault.INSTRUMENT_WARNING
     if 192 <= code < 256 or (code == 0 and column == "statuscode"):
-        return Fault.NONE
+        return Fault.SATURATED if code & 3 in _OPC_LOW_OR_HIGH else Fault.NONE
     if code >> 30 == 1 or (64 <= code < 128 and code != 100):
         return Fault.INSTRUMENT_WARNING
     if code >> 31 or column in ("opcquality", "statuscode"):

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 from datetime import UTC, datetime, timedelta
 
@@ -14,7 +15,8 @@ from pytest import approx
 
 from rigfuse.config import InputError
 from rigfuse.fusion import Pipeline
-from rigfuse.records.tables import Recording
+from rigfuse.records.tables import Recording, TableOptions
+from rigfuse.records.tables.draft import draft_rig
 from rigfuse.records.tables.exported import rescaling
 from support.recordings import read_text, read_whole
 from support.rigs import rig_of
@@ -254,6 +256,80 @@ def test_a_result_that_was_uncertain_is_not_replayed_as_good(tmp_path):
 def test_a_columns_own_quality_is_read_as_a_historians(tmp_path, good, bad, options):
     text = f"time,a,a.Quality\n0,1,{good}\n1,0,{bad}\n"
     assert read_text(tmp_path, text, A, **options).rows == [[1], ["instrument_fault"]]
+
+
+@pytest.mark.parametrize(
+    ("header", "good", "bad", "options"),
+    [
+        ("a,Quality", "Good", "Bad", {}),
+        ("a,Qualidade", "Boa", "Ruim", {}),
+        ("a,Status", "Good", "I/O Timeout", {}),
+        ("a,a_Quality", "192", "0", {}),
+        ("a [mm],a Status", "Good", "Bad", {}),
+        ("a,Qualidade a", "OK", "Falha", {}),
+        ("a,aValid", "1", "0", {}),
+        ("a,a.StatusCode", "0", "0x80000000", {}),
+        ("a,Quality", "0", "1", {"good_quality": "0"}),
+        ("a,Status", "run", "fail", {"good_quality": "run"}),
+    ],
+)
+def test_a_quality_counts_with_no_column_of_tags(tmp_path, header, good, bad, options):
+    text = f"time,{header}\n{T0},1,{good}\n{T1},0,{bad}\n"
+    assert read_text(tmp_path, text, A, **options).rows == [[1], ["instrument_fault"]]
+
+
+@pytest.mark.parametrize("header", ["a,Quality,b,Quality", "a,a Quality,b,b Quality"])
+def test_each_reading_has_the_quality_beside_it(tmp_path, header):
+    text = f"time,{header}\n{T0},1,Good,0,Bad\n{T1},0,Bad,2,Good\n"
+    assert read_text(tmp_path, text).rows == [[1, "instrument_fault"], ["instrument_fault", 2]]
+
+
+def test_a_tags_value_has_the_tags_quality_whatever_its_scale(tmp_path):
+    text = f"time,PT-1 Value,PT-1 Quality\n{T0},1,Good\n{T1},0,Bad\n"
+    channel = '[channels]\na = { unit = "mm", column = "PT-1 Value", scale = 2 }'
+    assert read_text(tmp_path, text, channel).rows == [[1], ["instrument_fault"]]
+
+
+def test_a_column_that_a_channel_reads_is_no_quality_so_a_draft_leaves_qualities_out(tmp_path):
+    text = f"time,a,valid\n{T0},1,1\n{T1},2,0\n"
+    assert read_text(tmp_path, text, A + 'valid = { unit = "1" }').rows == [[1, 1], [2, 0]]
+    draft = draft_rig(tmp_path / "run.csv", TableOptions())
+    assert re.findall(r"channels\.(\w+)", draft) == ["a"]
+
+
+def test_one_quality_speaks_for_the_whole_row(tmp_path):
+    text = f"time,Quality,a,b\n{T0},Good,1,2\n{T1},Bad,0,0\n"
+    assert read_text(tmp_path, text).rows == [[1, 2], ["instrument_fault"] * 2]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "remarked"),
+    [
+        ("a_quality", ("0.35", "0.4"), True),
+        ("Quality", ("0", "1"), True),
+        ("Status", ("OK", "HIGH"), False),
+        ("a_status", ("192", "3"), False),
+        ("other_quality", ("Good", "Bad"), False),
+    ],
+)
+def test_steams_quality_and_a_pumps_status_spoil_no_reading(tmp_path, name, cells, remarked):
+    read = read_text(tmp_path, f"time,a,{name}\n{T0},1,{cells[0]}\n{T1},2,{cells[1]}\n", A)
+    assert read.rows == [[1], [2]]
+    assert ("--good-quality" in read.remarks) == remarked
+
+
+@pytest.mark.parametrize(
+    ("quality", "fault"),
+    [
+        ("Good_LocalOverride", "instrument_warning"),
+        ("216", "instrument_warning"),
+        ("193", "saturated"),
+        ("194", "saturated"),
+    ],
+)
+def test_a_forced_or_limited_value_is_uncertain_as_it_is_from_a_server(tmp_path, quality, fault):
+    text = f"time,tag,value,quality\n{T0},a,1,192\n{T1},a,2,{quality}\n"
+    assert read_text(tmp_path, text, A).rows == [[1], [fault]]
 
 
 @pytest.mark.parametrize("code", [9.9e37, float(np.float32(-999.9))])
