@@ -15,7 +15,7 @@ from .space import Space
 
 HOUR = 3_600_000_000
 # There is a checkpoint at least once in so many readings, which the archive holds in memory together.
-PART_READINGS = 500_000
+PART_READINGS = 260_000  # an hour of the holdup example
 
 
 class Checkpoints:
