@@ -11,15 +11,13 @@ from .compact import joined
 from .dates import DAY
 from .exported import Exported
 from .formats import open_grid
-from .grid import Block, Grid
+from .grid import Grid
 from .last_line import CUT_SHORT
 from .numerals import Numerals
 from .options import TableOptions
 from .reversed import Reversed
 from .tags import Tagged, layout_of
 from .times import Times
-
-_SAMPLE_CELLS = 20_000
 
 
 def open_recording(path: Path, options: TableOptions, wanted: Collection[str] = ()) -> Grid:
@@ -28,7 +26,7 @@ def open_recording(path: Path, options: TableOptions, wanted: Collection[str] = 
     if grid.clock or Exported.wrote(grid) or options.time_format == "none":
         return grid
     grid = grid if options.time_column else joined(grid)
-    if (first := _first(grid)) is None:
+    if (first := grid.first_block()) is None:
         return grid
     found = [grid.find_or_count(name) for name in wanted]
     numerals = Numerals(grid, options)
@@ -51,7 +49,7 @@ def open_recording(path: Path, options: TableOptions, wanted: Collection[str] = 
     pair = len(steps) == 1 and times.dated and -DAY // 48 < steps[0] < 0 and not options.time_restarts
     if pair or back > max(1, 9 * forward):
         grid = Reversed(grid)
-        first = _first(grid) or first
+        first = grid.first_block() or first
     if not layout:
         return grid
     tagged = Tagged(grid, layout, first, options)
@@ -67,7 +65,3 @@ def open_recording(path: Path, options: TableOptions, wanted: Collection[str] = 
             for i, name, own in zip(layout.values, wanted, tagged.columns, strict=False)
         )
     return tagged
-
-
-def _first(grid: Grid) -> Block | None:
-    return next(filter(len, grid.blocks(max(4, _SAMPLE_CELLS // len(grid.columns)))), None)

@@ -34,7 +34,7 @@ period = "{period:.6g} s"  # {why}
 def draft_rig(path: Path, options: TableOptions) -> str:
     """A rig file with a channel for each column of numbers."""
     grid = open_recording(path, options)
-    first = next(filter(len, grid.blocks(max(2, _SAMPLE_CELLS // len(grid.columns)))), None)
+    first = grid.first_block(_SAMPLE_CELLS, fewest_rows=2)
     if first is None:
         raise grid.source.error("has no rows")
     numerals = Numerals(grid, options)

@@ -86,6 +86,10 @@ class Grid(ABC):
     def blocks(self, rows: int) -> Iterator[Block]:
         """A new pass from the first row, in blocks of about this many."""
 
+    def first_block(self, cells: int = 20_000, fewest_rows: int = 4) -> Block | None:
+        """About so many cells, to judge the file by. None if it has no rows."""
+        return next(filter(len, self.blocks(max(fewest_rows, cells // len(self.columns)))), None)
+
     def select(self, columns: Collection[int]) -> None:
         """Only these columns will be used. It matters where each has times of its own."""
         return None

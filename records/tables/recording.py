@@ -18,7 +18,7 @@ from .numerals import Numerals
 from .options import NO_OPTIONS, TableOptions
 from .time_columns import looks_like_time
 from .times import Times
-from .validity import Qualities, qualities_beside
+from .validity import qualities_beside
 
 # A block has about this many published values, or cells if those are more.
 BLOCK_VALUES = 1 << 16
@@ -55,11 +55,13 @@ class Recording:
         # Whether it is an export that will not come out as it was published. Known from the first part on.
         self.unfaithful = bool(self._exported and self._exported.spans_a_change)
         self._spoilt: set[str] = set()
-        self._qualities: dict[int, list[Qualities]] = {}
         found = {} if self._exported else qualities_beside(grid, options, self._taken, self._remark)
-        for qualities, columns in found.values():
-            for column in columns:
-                self._qualities.setdefault(column, []).append(qualities)
+        # Each with the channels that it speaks for.
+        self._qualities = [
+            (qualities, rows)
+            for qualities, columns in found.values()
+            if (rows := [row for row, column in enumerate(self._taken) if column in columns])
+        ]
 
     def __iter__(self) -> Iterator[Part]:
         grid, count = self._grid, 0
@@ -131,6 +133,8 @@ class Recording:
         raw, faults = np.empty(shape), np.empty(shape, np.uint8)
         for row, binding in enumerate(self._bindings):
             raw[row], faults[row] = self._channel(block, binding)
+        for qualities, rows in self._qualities:
+            faults[rows] = qualities.added_to(faults[rows], block)
         ages = np.zeros(shape) if block.ages is None else block.ages[self._taken]
         if block.faults is not None:
             stated = block.faults[self._taken]
@@ -145,8 +149,6 @@ class Recording:
             self._spoilt.add(name)
             cell = str(cells[rows[0]]).strip()[:40]
             self._remark(f'the first unreadable cell of "{name}" is {cell!r}', block.lines[rows[0]])
-        for qualities in self._qualities.get(binding.column, ()):
-            faults = qualities.added_to(faults, block)
         return binding.raw(values), faults
 
 

@@ -47,7 +47,7 @@ class Qualities:
         self._faults: dict[str, int] = {}
 
     def added_to(self, faults: Array, block: Block) -> Array:
-        """The block's faults, with those that this column states."""
+        """The block's faults, of one channel or by channel, with those that this column states."""
         cells = block.texts(self._index)
         opc = _OPC_GOOD.intersection(map(str.strip, {*cells, *self._faults}))
         for cell in sorted(set(cells) - self._faults.keys()):
@@ -89,7 +89,7 @@ def qualities_beside(
         if i in read or not own:
             continue
         text = grid.columns[i].text
-        first = first or next(filter(len, grid.blocks(max(1, 20_000 // len(names)))), None)
+        first = first or grid.first_block(fewest_rows=1)
         stated = options.good_quality or text.lower().endswith(".quality")
         if stated or (first and _are_qualities(kind, first.texts(i))):
             found[i] = Qualities(grid, i, options, kind), own
@@ -126,9 +126,9 @@ def _fault_of(column: str, cell: str, good: Collection[str]) -> Fault:
         return Fault.INSTRUMENT_FAULT
     if "valid" in column or "good" in column:
         return Fault.NONE if code == 1 else Fault.INSTRUMENT_FAULT
-    # OPC UA has 0 for good, and OPC DA 192.
     if code & ~3 == _OPC_OVERRIDE:
         return Fault.INSTRUMENT_WARNING
+    # OPC UA has 0 for good, and OPC DA 192.
     if 192 <= code < 256 or (code == 0 and column == "statuscode"):
         return Fault.SATURATED if code & 3 in _OPC_LOW_OR_HIGH else Fault.NONE
     if code >> 30 == 1 or (64 <= code < 128 and code != 100):
